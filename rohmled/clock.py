@@ -1,0 +1,135 @@
+"""Real time, with background work on daemon threads."""
+
+import heapq
+import itertools
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable
+
+log = logging.getLogger(__name__)
+
+_WAIT_SLICE_S = 0.25  # on Windows, Ctrl-C cannot interrupt a wait on a lock
+
+
+class Appointment:
+    """A callback that waits in an Agenda."""
+
+    __slots__ = ("callback",)
+
+    def __init__(self, callback: Callable[[], None]) -> None:
+        self.callback: Callable[[], None] | None = callback
+
+    def cancel(self) -> None:
+        self.callback = None
+
+
+class Agenda:
+    """Callbacks in order of time, then of arrival. The owner does the locking."""
+
+    def __init__(self) -> None:
+        self._heap: list[tuple[float, int, Appointment]] = []
+        self._arrivals = itertools.count()
+
+    def add(self, when: float, callback: Callable[[], None]) -> Appointment:
+        appointment = Appointment(callback)
+        heapq.heappush(self._heap, (when, next(self._arrivals), appointment))
+        return appointment
+
+    def next_time(self) -> float:
+        while self._heap and self._heap[0][2].callback is None:
+            heapq.heappop(self._heap)
+        return self._heap[0][0] if self._heap else math.inf
+
+    def pop_due(self, now: float) -> Callable[[], None] | None:
+        if self.next_time() > now:
+            return None
+        return heapq.heappop(self._heap)[2].callback
+
+    def clear(self) -> None:
+        self._heap.clear()
+
+
+class _ThreadWorker:
+    def __init__(self, step: Callable[[], float]) -> None:
+        self._step = step
+        self._woken = threading.Event()
+        self._stopped = False
+        self._thread = threading.Thread(target=self._run, name="rohmled", daemon=True)
+        self._thread.start()
+
+    def _run(self) -> None:
+        while True:
+            self._woken.clear()
+            if self._stopped:
+                return
+            pause = self._step()
+            if pause > 0:
+                self._woken.wait(None if pause == math.inf else pause)
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    def stop(self) -> None:
+        self._stopped = True
+        self._woken.set()
+        if threading.current_thread() is not self._thread:
+            self._thread.join()
+
+    def abandon(self) -> None:
+        """Stop without waiting for the step in progress."""
+        self._stopped = True
+        self._woken.set()
+
+
+class SystemClock:
+    """hal.Scheduler on the monotonic clock. It starts no thread until there is work for one."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._agenda = Agenda()
+        self._dispatcher: _ThreadWorker | None = None
+        self._closed = False
+
+    def now(self) -> float:
+        return time.monotonic()
+
+    def sleep(self, seconds: float) -> None:
+        if seconds > 0:
+            time.sleep(seconds)
+
+    def call_at(self, when: float, callback: Callable[[], None]) -> Appointment:
+        with self._lock:
+            appointment = self._agenda.add(when, callback)
+            if not self._closed:
+                self._dispatcher = self._dispatcher or _ThreadWorker(self._dispatch)
+                self._dispatcher.wake()
+        return appointment
+
+    def repeat(self, step: Callable[[], float]) -> _ThreadWorker:
+        return _ThreadWorker(step)
+
+    def wait(self, done: threading.Event, timeout: float | None) -> bool:
+        deadline = math.inf if timeout is None else self.now() + timeout
+        while (left := deadline - self.now()) > 0 and not done.wait(min(left, _WAIT_SLICE_S)):
+            pass
+        return done.is_set()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            self._agenda.clear()
+        if self._dispatcher:
+            self._dispatcher.abandon()  # a subscriber that hangs must not hold up the exit
+
+    def _dispatch(self) -> float:
+        with self._lock:
+            callback = self._agenda.pop_due(self.now())
+            if callback is None:
+                return self._agenda.next_time() - self.now()
+        try:
+            callback()
+        except Exception:
+            log.exception("a background task failed")
+        return 0.0

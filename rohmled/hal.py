@@ -1,0 +1,111 @@
+"""The seam between drivers and adapters: protocols only, no I/O.
+
+Any object with these members can be handed to a driver. A method returns once its effect has
+reached the pin, so that calls take effect in the order in which they were made.
+"""
+
+from collections.abc import Callable, Sequence
+from threading import Event
+from typing import Protocol, runtime_checkable
+
+__all__ = ["AnalogOutput", "Clock", "InputPin", "OutputPin", "PwmOutput", "SpiDevice"]
+
+
+class SpiDevice(Protocol):
+    """One chip on a bus. Each frame gets its own select pulse, all in as few transactions as can be."""
+
+    def write(self, frames: Sequence[bytes]) -> None: ...
+
+    def exchange(self, frames: Sequence[bytes]) -> Sequence[bytes]:
+        """Send the frames and return what came back during each."""
+
+
+class OutputPin(Protocol):
+    def write(self, high: bool) -> None: ...
+
+    def read(self) -> bool:
+        """The level being driven. Only needed to adopt a running board."""
+
+
+class InputPin(Protocol):
+    def read(self) -> bool: ...
+
+
+class PwmOutput(Protocol):
+    """A pulse train of fixed frequency. Each period starts with its high part."""
+
+    @property
+    def frequency(self) -> float:
+        """Hertz, as really achieved."""
+
+    @property
+    def steps(self) -> int:
+        """How many ticks one period has. Every duty is a whole number of them."""
+
+    def write(self, duty: float) -> None:
+        """Change the duty between two periods. 0 and 1 are steady levels; after 0 the pin is low."""
+
+    def read(self) -> float:
+        """The duty being made. Only needed to adopt a running board."""
+
+
+class AnalogOutput(Protocol):
+    """A DAC, in volts as they arrive at the chip."""
+
+    @property
+    def full_scale(self) -> float:
+        """The highest voltage within reach. The lowest is 0."""
+
+    @property
+    def step(self) -> float:
+        """The voltage of one code."""
+
+    def write(self, volts: float) -> None:
+        """Go to the nearest code, and return once the output has settled."""
+
+    def read(self) -> float | None:
+        """The voltage being made, or None if the DAC cannot tell. Only needed to adopt a running board."""
+
+
+class Clock(Protocol):
+    def now(self) -> float:
+        """Seconds from an arbitrary start, never going back."""
+
+    def sleep(self, seconds: float) -> None: ...
+
+
+# What follows is internal: boards and adapters use it, and programs never need to supply it.
+
+
+@runtime_checkable
+class WatchedPin(InputPin, Protocol):
+    def watch(self, on_edge: Callable[[bool, float], None]) -> None:
+        """Report each edge as (new level, time). `on_edge` may run on any thread, and never blocks."""
+
+
+class Timer(Protocol):
+    def cancel(self) -> None: ...
+
+
+class Worker(Protocol):
+    def wake(self) -> None:
+        """Cut the present pause short."""
+
+    def stop(self) -> None:
+        """Return once no step is running and none will."""
+
+
+class Scheduler(Clock, Protocol):
+    """A clock that also runs work in the background: on threads, or in virtual time."""
+
+    def call_at(self, when: float, callback: Callable[[], None]) -> Timer:
+        """Run `callback` once, never from inside the driver call that is in progress."""
+
+    def repeat(self, step: Callable[[], float]) -> Worker:
+        """Run an adapter's `step` again and again. It may block on I/O, and returns the pause it wants."""
+
+    def wait(self, done: Event, timeout: float | None) -> bool:
+        """Let time pass and callbacks run, until `done` is set (True) or the time is up (False)."""
+
+    def close(self) -> None:
+        """Drop the callbacks that are still waiting."""

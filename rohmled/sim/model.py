@@ -1,0 +1,169 @@
+"""What all chip models share: their place on the board, injected faults and violations."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+from rohmled.errors import RangeError
+from rohmled.sim.clock import VirtualClock
+from rohmled.sim.wires import AnalogWire, LogicWire, OpenDrainWire, SpiBus
+
+MAX_VIOLATIONS = 1000  # the first ones tell the story, and memory stays flat
+_CURRENT_TOLERANCE_A = 1e-9
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A datasheet rule that the host broke."""
+
+    time: float
+    rule: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class SerialPort:
+    """A chip's bus, and how its silicon really speaks. `frame` is spelt as in a board file."""
+
+    bus: SpiBus
+    select_high: bool
+    frame: str
+    mode: int = 0
+    lsb_first: bool = False  # each byte of the frame goes least significant bit first
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """How one chip sits on its board. Pins and parts have their board file names, in SI units."""
+
+    parts: Mapping[str, float]
+    logic: Mapping[str, LogicWire] = field(default_factory=dict)
+    analog: Mapping[str, AnalogWire] = field(default_factory=dict)  # a pin tied to VREF is left out
+    fail: Mapping[str, OpenDrainWire] = field(default_factory=dict)
+    serial: SerialPort | None = None
+    strings: int | None = None  # how many are connected; None for all
+    outputs_per_string: int = 1
+    max_current: float | None = None  # the LEDs' rating, per string
+
+
+class Model(ABC):
+    """A simulated chip. Programs may use `currents`, `inject`, `clear` and `violations`.
+
+    A subclass gets its wires from `_input` and `_fail_pin`, works out its state in `_evaluate`, and
+    ends its constructor with `_refresh()`. Its timers call `_refresh` too.
+    """
+
+    OUTPUTS: ClassVar[int]
+    FAULTS: ClassVar[tuple[str, ...]]  # those of the whole chip
+    STRING_FAULTS: ClassVar[tuple[str, ...]]
+    RULES: ClassVar[tuple[str, ...]]  # every Violation.rule that it can record
+
+    def __init__(self, clock: VirtualClock, footprint: Footprint) -> None:
+        self.violations: list[Violation] = []
+        self._clock = clock
+        self._footprint = footprint
+        self._parts = footprint.parts
+        self._faults: set[tuple[str, int | None]] = set()
+        self._broken_rules: set[str] = set()
+        self._listeners: list[Callable[[], None]] = []
+        self._strings = self._connect_strings()  # string number -> its outputs
+
+    def currents(self) -> list[float]:
+        """Mean amperes in each string, string 1 first. A place with no string reads 0."""
+        with self._clock.lock:
+            outputs = self._output_currents()
+        places = range(1, self.OUTPUTS // self._footprint.outputs_per_string + 1)
+        return [sum((outputs[out - 1] for out in self._strings.get(n, ())), 0.0) for n in places]
+
+    def inject(self, fault: str, string: int | None = None) -> None:
+        """Bring about a fault, which lasts until `clear`."""
+        key = self._fault_key(fault, string)
+        with self._clock.lock:
+            self._faults.add(key)
+            self._refresh()
+
+    def clear(self, fault: str | None = None, string: int | None = None) -> None:
+        """Remove the cause of one fault, or of all. What the chip has latched stays latched."""
+        with self._clock.lock:
+            if fault is None:
+                self._faults = {key for key in self._faults if string not in (None, key[1])}
+            elif string is None and fault in self.STRING_FAULTS:
+                self._faults = {key for key in self._faults if key[0] != fault}
+            else:
+                self._faults.discard(self._fault_key(fault, string))
+            self._refresh()
+
+    def _listen(self, on_change: Callable[[], None]) -> None:
+        """Hear of every moment at which the currents may have changed."""
+        self._listeners.append(on_change)
+
+    @abstractmethod
+    def _evaluate(self) -> None:
+        """Bring latches, timers and FAIL pins in line with the wires and faults, and check the rules."""
+
+    @abstractmethod
+    def _output_currents(self) -> list[float]:
+        """Mean amperes into each output, LED1 first."""
+
+    def _refresh(self) -> None:
+        self._evaluate()
+        for on_change in self._listeners:
+            on_change()
+
+    def _connect_strings(self) -> dict[int, tuple[int, ...]]:
+        tied = self._footprint.outputs_per_string
+        count = self._footprint.strings or self.OUTPUTS // tied
+        return {n + 1: tuple(range(n * tied + 1, (n + 1) * tied + 1)) for n in range(count)}
+
+    def _input(self, pin: str) -> LogicWire:
+        """The wire on a logic input; one left open is low, as the chips pull it."""
+        wire = self._footprint.logic.get(pin) or LogicWire(tied=True)
+        wire.listen(self._refresh)
+        return wire
+
+    def _analog_input(self, pin: str) -> AnalogWire | None:
+        wire = self._footprint.analog.get(pin)
+        if wire:
+            wire.listen(self._refresh)
+        return wire
+
+    def _fail_pin(self, pin: str) -> OpenDrainWire:
+        return self._footprint.fail.get(pin) or OpenDrainWire()
+
+    def _has(self, fault: str, string: int | None = None) -> bool:
+        return (fault, string) in self._faults
+
+    def _fault_key(self, fault: str, string: int | None) -> tuple[str, int | None]:
+        if fault in self.STRING_FAULTS:
+            if string is None and len(self._strings) == 1:
+                (string,) = self._strings
+            if string not in self._strings:
+                numbers = ", ".join(map(str, self._strings))
+                raise RangeError(f"{fault} needs the number of a connected string: {numbers}")
+        elif fault not in self.FAULTS:
+            known = ", ".join(self.STRING_FAULTS + self.FAULTS)
+            raise RangeError(f"this chip has no fault {fault!r}; it has {known}")
+        elif string is not None:
+            raise RangeError(f"{fault} is a fault of the whole chip, so it takes no string")
+        return fault, string
+
+    def _violate(self, rule: str, detail: str) -> None:
+        """Record something that the host just did."""
+        if len(self.violations) < MAX_VIOLATIONS:
+            self.violations.append(Violation(self._clock.now(), rule, detail))
+
+    def _forbid(self, rule: str, broken: bool, detail: str) -> None:
+        """Record a forbidden state, once each time that it begins."""
+        if not broken:
+            self._broken_rules.discard(rule)
+        elif rule not in self._broken_rules:
+            self._broken_rules.add(rule)
+            self._violate(rule, detail)
+
+    def _limit_current(self, amperes: float, chip_maximum: float) -> None:
+        """The rule "over_current". `amperes` flows in one output while lit; pass 0 when all are dark."""
+        rating = self._footprint.max_current
+        limit = min(chip_maximum, rating / self._footprint.outputs_per_string) if rating else chip_maximum
+        detail = f"{amperes * 1e3:.1f} mA in an output, over the limit of {limit * 1e3:.1f} mA"
+        self._forbid("over_current", amperes > limit + _CURRENT_TOLERANCE_A, detail)

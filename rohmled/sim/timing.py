@@ -1,0 +1,80 @@
+"""Timers and pulse measurement for models, none of which ticks once per PWM period."""
+
+from collections.abc import Callable
+
+from rohmled.clock import Appointment
+from rohmled.sim.clock import VirtualClock
+from rohmled.sim.wires import LogicWire
+
+TOLERANCE_S = 1e-9  # for comparing times that went through floating point
+
+
+class Countdown:
+    """A chip's counter or timing capacitor: calls `on_expiry` once it has counted `seconds`."""
+
+    def __init__(self, clock: VirtualClock, seconds: float, on_expiry: Callable[[], None]) -> None:
+        self.seconds = seconds
+        self.expired = False
+        self._clock = clock
+        self._on_expiry = on_expiry
+        self._counted = 0.0
+        self._rate = 0.0
+        self._since = 0.0
+        self._timer: Appointment | None = None
+
+    @property
+    def running(self) -> bool:
+        return self._timer is not None
+
+    def run(self, rate: float = 1.0) -> None:
+        """Count on from where it stands, for the share `rate` of the time. 0 holds the count."""
+        if self.expired or rate == self._rate:
+            return
+        now = self._clock.now()
+        self._counted += (now - self._since) * self._rate
+        self._stop()
+        self._since, self._rate = now, rate
+        if rate:
+            self._timer = self._clock.after(max(0.0, self.seconds - self._counted) / rate, self._expire)
+
+    def reset(self) -> None:
+        self._stop()
+        self._counted = 0.0
+        self.expired = False
+
+    def run_while(self, condition: bool, rate: float = 1.0) -> None:
+        """Count while `condition` holds, and start over when it does not."""
+        if condition:
+            self.run(rate)
+        else:
+            self.reset()
+
+    def _stop(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer, self._rate = None, 0.0
+
+    def _expire(self) -> None:
+        self._stop()
+        self.expired = True
+        self._on_expiry()
+
+
+def measure_pulses(clock: VirtualClock, wire: LogicWire, on_pulse: Callable[[bool, float], None]) -> None:
+    """Report (level, seconds) for the pulses of each new waveform, and for each steady level that ends."""
+    previous, since = wire.value, None
+
+    def on_change() -> None:
+        nonlocal previous, since
+        wave, now = wire.value, clock.now()
+        was_high = previous.duty > 0
+        if not previous.pulsing and since is not None and was_high != (wave.duty > 0):
+            on_pulse(was_high, now - since)
+        if wave.pulsing:
+            on_pulse(True, wave.on_time)
+            on_pulse(False, wave.off_time)
+        # A steady level that follows pulses only prolongs one that was reported already.
+        since = None if previous.pulsing else now
+        previous = wave
+
+    wire.listen(on_change)

@@ -1,0 +1,120 @@
+"""All that passes between the host and a model: levels, waveforms, voltages and SPI bits."""
+
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
+Value = TypeVar("Value")
+
+
+class Waveform(NamedTuple):
+    """A steady level, or a pulse train that rises at the moment it is put on the wire."""
+
+    duty: float
+    period: float = 0.0  # seconds; 0 for a steady level
+
+    @classmethod
+    def pulses(cls, duty: float, frequency: float) -> "Waveform":
+        return cls(duty, 1 / frequency) if 0 < duty < 1 else cls(float(duty))
+
+    @property
+    def pulsing(self) -> bool:
+        return self.period > 0
+
+    @property
+    def on_time(self) -> float:
+        return self.period * self.duty
+
+    @property
+    def off_time(self) -> float:
+        return self.period - self.on_time
+
+
+LOW = Waveform(0.0)
+HIGH = Waveform(1.0)
+
+
+class Wire(Generic[Value]):
+    """A value, and those who hear of each change. `tied` means that the board fixes it, not the host."""
+
+    def __init__(self, value: Value, *, tied: bool = False) -> None:
+        self.value = value
+        self.tied = tied
+        self._listeners: list[Callable[[], None]] = []
+
+    def listen(self, on_change: Callable[[], None]) -> None:
+        self._listeners.append(on_change)
+
+    def set(self, value: Value) -> None:
+        if value != self.value:
+            self.value = value
+            for on_change in self._listeners:
+                on_change()
+
+
+class LogicWire(Wire[Waveform]):
+    def __init__(self, value: Waveform = LOW, *, tied: bool = False) -> None:
+        super().__init__(value, tied=tied)
+
+    @property
+    def high(self) -> bool:
+        """Whether it is high at least part of the time."""
+        return self.value.duty > 0
+
+    def drive(self, high: bool) -> None:
+        self.set(HIGH if high else LOW)
+
+
+class AnalogWire(Wire[float]):
+    """Volts. A DAC that nobody has written yet rests at 0."""
+
+    def __init__(self, value: float = 0.0, *, tied: bool = False) -> None:
+        super().__init__(value, tied=tied)
+
+
+class OpenDrainWire(LogicWire):
+    """A pulled-up line, low while any chip on it pulls."""
+
+    def __init__(self) -> None:
+        super().__init__(HIGH)
+        self._pulling: set[object] = set()
+
+    def pull(self, chip: object, low: bool) -> None:
+        if low:
+            self._pulling.add(chip)
+        else:
+            self._pulling.discard(chip)
+        self.drive(not self._pulling)
+
+
+class Burst(NamedTuple):
+    """A run of clock pulses that starts now. One frame may arrive as several bursts."""
+
+    bits: int  # the first bit on the wire is the most significant
+    length: int
+    frequency: float
+    mode: int = 0
+
+
+class SpiBus:
+    """Clock and data lines. Every chip hears every burst, and minds its own select wire."""
+
+    def __init__(self) -> None:
+        self._chips: list[Callable[[Burst], int | None]] = []
+        self._observers: list[Callable[[Burst, int], None]] = []
+
+    def connect(self, shift: Callable[[Burst], int | None]) -> None:
+        """`shift` returns the bits that the chip sends back, or None while its output floats."""
+        self._chips.append(shift)
+
+    def observe(self, on_burst: Callable[[Burst, int], None]) -> None:
+        self._observers.append(on_burst)
+
+    def transfer(self, burst: Burst) -> int:
+        """Clock the burst out. The caller then advances time by its length, before it deselects."""
+        reply = (1 << burst.length) - 1  # pulled up; where outputs fight, low wins
+        for shift in self._chips:
+            if (answer := shift(burst)) is not None:
+                reply &= answer
+        for on_burst in self._observers:
+            on_burst(burst, reply)
+        return reply

@@ -1,0 +1,1 @@
+"""Adapters. Each implements hal and knows no chip."""

@@ -1,0 +1,69 @@
+"""What a board needs from a transport."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from rohmled import hal
+
+
+@dataclass(frozen=True)
+class SpiSettings:
+    cs: str | None  # None: the caller works the select lines itself
+    select_high: bool
+    clock: float = 1e6  # hertz; an adapter may go slower, never faster
+    mode: int = 0
+    lsb_first: bool = False
+    bus: str | None = None
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """One line of `rohmled adapters`."""
+
+    adapter: str  # as a board file would name it
+    description: str
+    problem: str | None = None  # what blocks it, and the remedy
+
+
+class Adapter(Protocol):
+    """One adapter, used in two phases so that a bad board file moves no pin.
+
+    First the board claims what it needs. A claim may look at the system but changes nothing. It
+    raises BoardError, saying what is allowed, for a pin that does not exist, cannot do the job or is
+    claimed already; the board adds the chip and the key. Pin names match in any letter case.
+    The objects that the claims return work from `open` until `close`.
+
+    Every I/O failure is an AdapterError within a deadline, after which the adapter works again if
+    the device does. All methods, and those of the claimed objects, are safe from several threads.
+    """
+
+    def output(self, pin: str) -> hal.OutputPin: ...
+
+    def input(self, pin: str) -> hal.WatchedPin:
+        """An input, pulled up if the adapter can."""
+
+    def pwm(self, pin: str, frequency: float, *, steady: bool) -> hal.PwmOutput:
+        """`steady` asks for pulses that go on whatever the host does, as a clock needs."""
+
+    def spi(self, settings: SpiSettings) -> hal.SpiDevice: ...
+
+    def dac(self, device: str, channel: int) -> hal.AnalogOutput:
+        """A DAC that the adapter's own system provides: IIO, on Linux."""
+
+    def open(self, *, attach: bool, keep: bool) -> None:
+        """Take the adapter for this process alone, and bring the claimed pins to life.
+
+        Outputs and PWM go low in the order of their claims, selects go idle, and DACs stay as they
+        are. With `attach`, outputs and PWM stay as they are too. Raises UnsupportedError, before any
+        pin moves, if it cannot `attach` or could not `keep`. A failed open holds nothing.
+        """
+
+    def check(self) -> None:
+        """Raise AdapterError if the adapter is gone, or its background work failed since the last check."""
+
+    def close(self, *, keep: bool) -> None:
+        """Release everything, even if a step fails. Harmless when not open.
+
+        With `keep`, the pins go on as they are. Otherwise the board has turned the chips off, and
+        the adapter leaves the pins as safe as it can.
+        """

@@ -1,0 +1,1 @@
+"""Stand-ins for hardware, underneath the real adapter libraries."""
