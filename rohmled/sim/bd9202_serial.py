@@ -1,0 +1,144 @@
+"""The BD9202's serial port: from select pulses and bursts of bits to register reads and writes."""
+
+import functools
+import math
+from collections.abc import Callable
+
+from rohmled.errors import BoardError
+from rohmled.sim.bd9202_registers import LAST_ADDRESS, RegisterFile
+from rohmled.sim.clock import VirtualClock
+from rohmled.sim.model import SerialPort
+from rohmled.sim.timing import TOLERANCE_S
+from rohmled.sim.wires import Burst, LogicWire
+
+_FRAME_BITS = 16
+_ADDRESS_BITS = 6
+_DATA_BITS = 8
+_MAX_CLOCK_HZ = 10e6
+
+_DATA_MASK = (1 << _DATA_BITS) - 1
+_ADDRESS_MASK = (1 << _ADDRESS_BITS) - 1
+
+
+class _Layout:
+    """Look-up tables for one frame. A word is its 16 bits as on the wire, the first most significant."""
+
+    def __init__(self, frame: str, lsb_first: bool) -> None:
+        if sorted(frame.replace("W", "R")) != sorted("R0" + "A" * _ADDRESS_BITS + "D" * _DATA_BITS):
+            raise BoardError(f"a BD9202 frame has six A, eight D, one 0 and one R or W, unlike {frame!r}")
+
+        def word_bits(letters: str) -> list[int]:
+            """The word's bit for each bit of a field, least significant first."""
+            bits = [bit for bit, letter in enumerate(reversed(frame)) if letter in letters]
+            return [bit ^ 7 for bit in bits] if lsb_first else bits
+
+        data, command = word_bits("D"), word_bits("A") + word_bits("RW")
+
+        def gather(word: int) -> int:
+            return sum((word >> bit & 1) << place for place, bit in enumerate(data + command))
+
+        self._first_byte = [gather(byte << 8) for byte in range(256)]
+        self._second_byte = [gather(byte) for byte in range(256)]
+        self._read_level = int("R" in frame)
+        self.command_clocks = _FRAME_BITS - min(command)
+        # CPUDO is low only for a 0 that is due after the whole command has arrived.
+        answered = [(place, bit) for place, bit in enumerate(data) if bit < min(command)]
+        self.low_bits = [sum((~value >> place & 1) << bit for place, bit in answered) for value in range(256)]
+
+    def decode(self, word: int) -> tuple[bool, int, int]:
+        """Whether it is a read, its address and its data."""
+        fields = self._first_byte[word >> 8] | self._second_byte[word & 0xFF]
+        is_read = fields >> (_ADDRESS_BITS + _DATA_BITS) == self._read_level
+        return is_read, fields >> _DATA_BITS & _ADDRESS_MASK, fields & _DATA_MASK
+
+
+_layout = functools.lru_cache(maxsize=64)(_Layout)
+
+
+class SerialInterface:
+    """Deaf until `wake`. Calls `on_write` after each write; a read changes nothing, and tells nobody."""
+
+    def __init__(
+        self,
+        clock: VirtualClock,
+        port: SerialPort,
+        select: LogicWire,
+        registers: RegisterFile,
+        on_write: Callable[[], None],
+        violate: Callable[[str, str], None],
+    ) -> None:
+        self.stuck_level: bool | None = None  # of the CPUDO line
+        self._clock = clock
+        self._port = port
+        self._select = select
+        self._registers = registers
+        self._on_write = on_write
+        self._violate = violate
+        self._layout = _layout(port.frame, port.lsb_first)
+        self._awake_from = math.inf
+        self._selected = select.high == port.select_high
+        self._word = 0
+        self._clocks = 0
+        self._lost = False
+        select.listen(self._on_select)
+        port.bus.connect(self._shift)
+
+    def wake(self, when: float) -> None:
+        self._awake_from = when - TOLERANCE_S
+
+    def halt(self) -> None:
+        """Ignore frames, the one in progress included."""
+        self._awake_from = math.inf
+        if self._clocks:
+            self._lost = True
+
+    def _on_select(self) -> None:
+        self._selected = self._select.high == self._port.select_high
+        if self._selected:
+            return
+        word, clocks, lost = self._word, self._clocks, self._lost
+        self._word, self._clocks, self._lost = 0, 0, False
+        if clocks and not lost:
+            self._execute(word, clocks)
+
+    def _execute(self, word: int, clocks: int) -> None:
+        if clocks != _FRAME_BITS:
+            self._violate("frame_length", f"{clocks} clocks in one select pulse, not {_FRAME_BITS}")
+            return
+        is_read, address, data = self._layout.decode(word)
+        if address > LAST_ADDRESS:
+            access = "read" if is_read else "write"
+            self._violate("forbidden_address", f"{access} at {address:02X}h, above {LAST_ADDRESS:02X}h")
+        elif not is_read:
+            self._registers.write(address, data)
+            self._on_write()
+
+    def _shift(self, burst: Burst) -> int | None:
+        answer = self._receive(burst) if self._selected and burst.length and self._can_follow(burst) else None
+        if self.stuck_level is None:
+            return answer
+        return (1 << burst.length) - 1 if self.stuck_level else 0
+
+    def _can_follow(self, burst: Burst) -> bool:
+        """Whether the frame is still intact with this burst in it."""
+        if self._lost or self._clock.now() < self._awake_from:
+            self._lost = True
+            return False
+        if burst.frequency > _MAX_CLOCK_HZ:
+            self._lost = True
+            self._violate("spi_clock", f"{burst.frequency / 1e6:g} MHz, over {_MAX_CLOCK_HZ / 1e6:g} MHz")
+        if burst.mode != self._port.mode:
+            self._lost = True
+            self._violate("spi_mode", f"mode {burst.mode}, but the chip speaks mode {self._port.mode}")
+        return not self._lost
+
+    def _receive(self, burst: Burst) -> int | None:
+        self._clocks += burst.length
+        self._word |= burst.bits << _FRAME_BITS >> self._clocks  # bits after the 16th fall off the end
+        if self._clocks < self._layout.command_clocks:
+            return None
+        is_read, address, _ = self._layout.decode(self._word)
+        if not is_read or address > LAST_ADDRESS:
+            return None
+        low_bits = self._layout.low_bits[self._registers.read(address)]
+        return ~(low_bits << self._clocks >> _FRAME_BITS) & (1 << burst.length) - 1
