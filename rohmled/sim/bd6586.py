@@ -1,0 +1,204 @@
+"""The BD6586, a four-string boost driver with its own FET and no fault output, as its wires see it."""
+
+from functools import partial
+from typing import NamedTuple
+
+from rohmled.errors import RangeError
+from rohmled.sim.clock import VirtualClock
+from rohmled.sim.model import Footprint, Model
+from rohmled.sim.timing import TOLERANCE_S, measure_pulses
+from rohmled.sim.wires import LogicWire, Waveform
+
+ISET_V = 0.6
+CURRENT_GAIN = 800  # amperes in an output per ampere out of ISET
+MIN_CURRENT_A = 0.010
+MAX_CURRENT_A = 0.025
+CURRENT_LIMITER_A = 0.060
+MIN_DIMMING_HZ = 100.0
+PWM_MAX_HZ = 10e3
+PWM_MIN_PULSE_S = 20e-6
+POWER_CONTROL_MAX_HZ = 1e3
+POWER_CONTROL_MIN_PULSE_S = 50e-6
+
+DEFAULT_R_DAC_OHM = 24e3
+
+Selection = tuple[int, ...]  # the outputs that are enabled
+SELECTIONS: dict[tuple[bool, bool], Selection] = {  # by the levels of EN1 and EN2
+    (True, False): (1, 2, 3, 4),
+    (False, True): (2, 3, 4),
+    (True, True): (2, 3),
+}
+
+_FREQUENCY_TOLERANCE = 1e-3
+_TOLERANCE_A = 1e-9
+_DARKENING_FAULTS = ("ovp", "scp", "sbd_open", "iset_short", "tsd", "uvlo", "vbat_off")
+
+
+class _Dimming(NamedTuple):
+    """One way to dim. Its limits hold while `gate` is high, since no pulse makes light otherwise."""
+
+    name: str
+    wire: LogicWire
+    gate: LogicWire
+    min_pulse_s: float
+    max_hz: float
+
+
+class BD6586Model(Model):
+    """Nothing in this chip latches or counts, so the currents follow from the present wires and faults."""
+
+    OUTPUTS = 4
+    FAULTS = ("ocp", *_DARKENING_FAULTS)
+    STRING_FAULTS = ("led_open", "led_short", "led_short_minor")
+    RULES = (
+        "selection_changed",
+        "unconnected_output",
+        "short_on_time",
+        "short_off_time",
+        "frequency_out_of_range",
+        "double_dimming",
+        "over_current",
+        "under_current",
+        "input_before_vbat",
+    )
+
+    def __init__(self, clock: VirtualClock, footprint: Footprint) -> None:
+        super().__init__(clock, footprint)
+        self._inputs = {pin: self._input(pin) for pin in ("en1", "en2", "pwm")}
+        self._en1, self._en2, self._pwm = self._inputs.values()
+        self._dac = self._analog_input("iset")
+        self._connected = {output for outputs in self._strings.values() for output in outputs}
+        self._power = LogicWire(self._power_waveform(), tied=self._en1.tied and self._en2.tied)
+        self._dimmings = (
+            _Dimming("PWM", self._pwm, self._power, PWM_MIN_PULSE_S, PWM_MAX_HZ),
+            _Dimming("EN", self._power, self._pwm, POWER_CONTROL_MIN_PULSE_S, POWER_CONTROL_MAX_HZ),
+        )
+        for dimming in self._dimmings:
+            measure_pulses(clock, dimming.wire, partial(self._check_pulse, dimming))
+        self._last_dimmings: list[_Dimming] = []
+        self._last_selections: set[Selection] = set()
+        self._last_high_pins: set[str] = set()
+        self._refresh()
+
+    def _connect_strings(self) -> dict[int, tuple[int, ...]]:
+        tied = self._footprint.outputs_per_string
+        count = self._footprint.strings or self.OUTPUTS // tied
+        outputs = next((each for each in SELECTIONS.values() if len(each) == count * tied), None)
+        if outputs is None:
+            raise RangeError(f"a BD6586 drives 2, 3 or 4 outputs, not {count} x {tied}")
+        if tied == 1:
+            return {output: (output,) for output in outputs}
+        return {n + 1: outputs[n * tied : (n + 1) * tied] for n in range(count)}
+
+    def _output_currents(self) -> list[float]:
+        currents = [0.0] * self.OUTPUTS
+        if not any(map(self._has, _DARKENING_FAULTS)):
+            mean = min(self._set_current(), CURRENT_LIMITER_A) * self._pwm.value.duty
+            for selection, share in self._selection_shares().items():
+                for output in self._lit_outputs(selection):
+                    currents[output - 1] += mean * share
+        return currents
+
+    def _set_current(self) -> float:
+        iset_amperes = ISET_V / self._parts["r_iset"]
+        if self._dac:
+            iset_amperes += (ISET_V - self._dac.value) / self._parts.get("r_dac", DEFAULT_R_DAC_OHM)
+        return max(0.0, iset_amperes * CURRENT_GAIN)
+
+    def _selection_shares(self) -> dict[Selection, float]:
+        """The share of the time that EN1 and EN2 spend in each selection that they visit."""
+        en1, en2 = self._en1.value.duty, self._en2.value.duty
+        if self._en1 is self._en2:
+            shares = {(True, True): en1}
+        else:
+            shares = {(True, False): en1 * (1 - en2), (False, True): (1 - en1) * en2, (True, True): en1 * en2}
+        return {SELECTIONS[levels]: share for levels, share in shares.items() if share}
+
+    def _lit_outputs(self, selection: Selection) -> set[int]:
+        conducting = self._connected.intersection(selection) - self._outputs_with("led_open")
+        # The boost backs off to protect a shorted string's pin, which starves the whole strings.
+        return conducting & self._outputs_with("led_short") or conducting
+
+    def _outputs_with(self, fault: str) -> set[int]:
+        return {output for n, outputs in self._strings.items() if self._has(fault, n) for output in outputs}
+
+    def _power_waveform(self) -> Waveform:
+        """The chip is on while either EN pin is high."""
+        return max(self._en1.value, self._en2.value, key=lambda wave: wave.duty)
+
+    def _evaluate(self) -> None:
+        self._power.set(self._power_waveform())
+        self._check_supply_order()
+        self._check_selection()
+        self._check_pulse_trains()
+        self._check_current()
+
+    def _check_supply_order(self) -> None:
+        high_pins = {pin for pin, wire in self._inputs.items() if wire.high}
+        risen = sorted(high_pins - self._last_high_pins)
+        if risen and self._has("vbat_off"):
+            self._violate("input_before_vbat", f"{' and '.join(risen).upper()} rose while VBAT was absent")
+        self._last_high_pins = high_pins
+
+    def _check_selection(self) -> None:
+        selections, last = set(self._selection_shares()), self._last_selections
+        self._last_selections = selections
+        host_holds_pwm_high = self._pwm.high and not self._pwm.tied
+        if host_holds_pwm_high and last and len(selections) == 1 and selections != last:
+            self._violate("selection_changed", "EN1 and EN2 selected other strings while PWM was high")
+        self._forbid(
+            "selection_changed",
+            self._pwm.high and len(selections) > 1,
+            "pulses on one EN pin alone change the selection each period while PWM is high",
+        )
+        unconnected = sorted({output for selection in selections for output in selection} - self._connected)
+        self._forbid(
+            "unconnected_output",
+            self._pwm.high and bool(unconnected) and self._host_can_select_properly(),
+            f"nothing is connected to enabled {', '.join(f'LED{output}' for output in unconnected)}",
+        )
+
+    def _host_can_select_properly(self) -> bool:
+        """Whether the board's ties leave any selection that enables connected outputs only."""
+        return any(
+            self._connected.issuperset(selection)
+            and (not self._en1.tied or self._en1.high == en1)
+            and (not self._en2.tied or self._en2.high == en2)
+            for (en1, en2), selection in SELECTIONS.items()
+        )
+
+    def _check_pulse_trains(self) -> None:
+        in_force = [dimming for dimming in self._dimmings if dimming.gate.high and not dimming.wire.tied]
+        pulsing = [dimming for dimming in in_force if dimming.wire.value.pulsing]
+        out_of_range = []
+        for dimming in pulsing:
+            wave = dimming.wire.value
+            if dimming not in self._last_dimmings:  # a train that began in the dark counts from now
+                self._check_pulse(dimming, True, wave.on_time)
+                self._check_pulse(dimming, False, wave.off_time)
+            hertz = 1 / wave.period
+            slowest = MIN_DIMMING_HZ * (1 - _FREQUENCY_TOLERANCE)
+            if not slowest <= hertz <= dimming.max_hz * (1 + _FREQUENCY_TOLERANCE):
+                out_of_range.append(
+                    f"{dimming.name} at {hertz:.1f} Hz, outside {MIN_DIMMING_HZ:.0f}-{dimming.max_hz:.0f} Hz"
+                )
+        self._last_dimmings = in_force
+        self._forbid("frequency_out_of_range", bool(out_of_range), "; ".join(out_of_range))
+        self._forbid("double_dimming", len(pulsing) > 1, "PWM must stay high while the EN pins dim")
+
+    def _check_pulse(self, dimming: _Dimming, high: bool, seconds: float) -> None:
+        if dimming.gate.high and not dimming.wire.tied and seconds < dimming.min_pulse_s - TOLERANCE_S:
+            self._violate(
+                "short_on_time" if high else "short_off_time",
+                f"{dimming.name} {'high' if high else 'low'} for {seconds * 1e6:.2f} us, "
+                f"under the minimum of {dimming.min_pulse_s * 1e6:.0f} us",
+            )
+
+    def _check_current(self) -> None:
+        lit, amperes = self._power.high and self._pwm.high, self._set_current()
+        self._limit_current(amperes if lit else 0.0, MAX_CURRENT_A)
+        self._forbid(
+            "under_current",
+            lit and not self._dac and amperes < MIN_CURRENT_A - _TOLERANCE_A,
+            f"{amperes * 1e3:.1f} mA in an output, under the minimum of {MIN_CURRENT_A * 1e3:.0f} mA",
+        )
