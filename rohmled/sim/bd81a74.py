@@ -1,0 +1,280 @@
+"""Behavioural model of the BD81A74: four current sinks behind a buck-boost converter."""
+
+from collections.abc import Iterable
+from itertools import product
+
+from rohmled.sim.clock import VirtualClock
+from rohmled.sim.model import Footprint, Model
+from rohmled.sim.timing import TOLERANCE_S, Countdown, measure_pulses
+from rohmled.sim.wires import LogicWire, Waveform
+
+# (LEDEN1, LEDEN2) -> the outputs that are on
+ENABLED_OUTPUTS = {
+    (False, False): frozenset({1, 2, 3, 4}),
+    (True, False): frozenset({1, 2, 3}),
+    (False, True): frozenset({1, 2}),
+    (True, True): frozenset({1}),
+}
+
+ISET_GAIN_A_OHM = 5000.0
+ISET_SHORT_OHM = 4.7e3
+MAX_OUTPUT_CURRENT_A = 0.120
+
+OSCILLATOR_HZ_OHM = 8.1e9
+DEFAULT_R_RT_OHM = 27e3
+SCP_CLOCKS = 32770
+LED_SHORT_CLOCKS = 32770
+PWM_LOW_CLOCKS = 32768
+
+DEFAULT_C_SS_F = 0.1e-6
+SOFT_START_END_V = 3.3
+SOFT_START_CURRENT_A = 5e-6
+
+MIN_EN_LOW_S = 2e-3
+DISCHARGE_CURRENT_A = 0.076  # the only point of the curve that the text gives, for a 20 V output
+DISCHARGED_SHARE = 3 / 4
+DEFAULT_OUTPUT_V = 20.0
+LED_PIN_V = 1.0
+
+MIN_PWM_PULSE_S = 1e-6
+PWM_RANGE_HZ = (100.0, 20e3)
+SYNC_RANGE_HZ = (200e3, 2200e3)
+SYNC_RANGE_OF_OSCILLATOR = (0.8, 1.2)
+SYNC_DUTY_RANGE = (0.4, 0.6)
+
+LEDEN_GRACE_S = 50e-3  # not a datasheet figure: time for a host to move LEDEN and EN one after the other
+_FREQUENCY_TOLERANCE = 1e-3
+
+
+class BD81A74Model(Model):
+    """Light follows PWM at once, but no string fault shows before soft start ends."""
+
+    OUTPUTS = 4
+    FAULTS = ("uvlo", "tsd", "ovp", "ocp", "scp", "iset_short")
+    STRING_FAULTS = ("led_open", "led_short", "led_ground_short")
+    RULES = (
+        "leden_changed_while_on",
+        "leden_high_while_off",
+        "unconnected_output_enabled",
+        "restart_too_soon",
+        "pwm_while_stopped",
+        "pwm_pulse",
+        "pwm_frequency",
+        "sync_frequency",
+        "sync_duty",
+        "sync_removed",
+        "over_current",
+    )
+
+    def __init__(self, clock: VirtualClock, footprint: Footprint) -> None:
+        super().__init__(clock, footprint)
+        self._en = self._input("en")
+        self._pwm = self._input("pwm")
+        self._sync = self._input("sync")
+        self._leden = (self._input("leden1"), self._input("leden2"))
+        self._fail1 = self._fail_pin("fail1")
+        self._fail2 = self._fail_pin("fail2")
+
+        self._connected = self._outputs_of(self._strings)
+        self._set_current = ISET_GAIN_A_OHM / self._parts["r_iset"] if self._parts["r_iset"] else 0.0
+        self._oscillator_hz = OSCILLATOR_HZ_OHM / self._parts.get("r_rt", DEFAULT_R_RT_OHM)
+        soft_start_s = self._parts.get("c_ss", DEFAULT_C_SS_F) * SOFT_START_END_V / SOFT_START_CURRENT_A
+        self._soft_start = Countdown(clock, soft_start_s, self._refresh)
+        self._scp_counter = self._counter(SCP_CLOCKS)
+        self._dark_counter = self._counter(PWM_LOW_CLOCKS)
+        self._short_counters = {out: self._counter(LED_SHORT_CLOCKS) for out in self._connected}
+        self._leden_timers = [
+            Countdown(clock, LEDEN_GRACE_S + TOLERANCE_S, self._refresh) for _ in self._leden
+        ]
+
+        self._reset_logic()
+        self._last_pwm = self._pwm.value
+        self._last_leden = self._leden_levels()
+        self._synchronised = False
+        measure_pulses(clock, self._en, self._check_restart)
+        measure_pulses(clock, self._pwm, self._check_pulse)
+        self._refresh()
+
+    def _evaluate(self) -> None:
+        if self._powered:
+            self._latch_expired_counters()
+        else:
+            self._reset_logic()
+        self._soft_start.run_while(self._running)
+        self._detect_converter_faults()
+        self._detect_open_strings()
+        self._count_short_strings()
+        self._count_short_circuit()
+        self._count_darkness()
+
+        self._check_selection()
+        self._check_pwm()
+        self._check_sync()
+        self._limit_current(self._set_current if self._lit_outputs() else 0.0, MAX_OUTPUT_CURRENT_A)
+
+        # Unpowered, the flags are undefined. Low is the level that misleads a host.
+        self._fail1.pull(self, self._fail1_latched or not self._powered)
+        self._fail2.pull(self, self._scp_latched or bool(self._latched_off) or not self._powered)
+
+    def _output_currents(self) -> list[float]:
+        lit, mean = self._lit_outputs(), self._set_current * self._pwm.value.duty
+        return [mean if out in lit else 0.0 for out in range(1, self.OUTPUTS + 1)]
+
+    @property
+    def _powered(self) -> bool:
+        return self._en.high and not self._has("uvlo")
+
+    @property
+    def _running(self) -> bool:
+        return self._powered and not (self._has("tsd") or self._scp_latched or self._stopped_by_dark)
+
+    @property
+    def _can_drive(self) -> bool:
+        """Whether the sinks would draw current with PWM high, and the output could rise to supply it."""
+        iset_short = self._has("iset_short") or self._parts["r_iset"] <= ISET_SHORT_OHM
+        return self._running and not (iset_short or self._has("ocp") or self._has("scp"))
+
+    def _counter(self, clocks: int) -> Countdown:
+        return Countdown(self._clock, clocks / self._oscillator_hz, self._refresh)
+
+    def _leden_levels(self) -> tuple[bool, bool]:
+        return self._leden[0].high, self._leden[1].high
+
+    def _outputs_of(self, strings: Iterable[int]) -> frozenset[int]:
+        return frozenset(out for string in strings for out in self._strings[string])
+
+    def _outputs_with(self, fault: str) -> frozenset[int]:
+        return self._outputs_of(string for string in self._strings if self._has(fault, string))
+
+    def _conducting_outputs(self) -> frozenset[int]:
+        """Those that are switched on and have a string that feeds them."""
+        starved = self._outputs_with("led_open") | self._outputs_with("led_ground_short")
+        return (self._enabled & self._connected) - self._latched_off - starved
+
+    def _lit_outputs(self) -> frozenset[int]:
+        lit = self._can_drive and self._pwm.high and not self._has("ovp")
+        return self._conducting_outputs() if lit else frozenset()
+
+    def _reset_logic(self) -> None:
+        self._enabled = ENABLED_OUTPUTS[self._leden_levels()]  # frozen once the chip is powered
+        self._latched_off: set[int] = set()
+        self._fail1_latched = False
+        self._scp_latched = False
+        self._stopped_by_dark = False
+
+    def _latch_expired_counters(self) -> None:
+        self._latched_off |= {out for out, counter in self._short_counters.items() if counter.expired}
+        self._scp_latched |= self._scp_counter.expired
+        self._stopped_by_dark |= self._dark_counter.expired
+
+    def _detect_converter_faults(self) -> None:
+        self._fail1_latched |= self._running and (self._has("ovp") or self._has("ocp"))
+
+    def _detect_open_strings(self) -> None:
+        """The converter chases a pin at 0 V up to OVP, and that pair of conditions means open."""
+        starved = self._enabled - self._conducting_outputs() - self._latched_off
+        if starved and self._can_drive and self._pwm.high and self._soft_start.expired:
+            self._latched_off |= starved
+            self._fail1_latched = True
+
+    def _count_short_strings(self) -> None:
+        conducting, shorted = self._conducting_outputs(), self._outputs_with("led_short")
+        # Without a good string to regulate, the output just falls to suit the shorted ones.
+        visible = self._can_drive and not self._has("ovp") and bool(conducting - shorted)
+        for out, counter in self._short_counters.items():
+            counting = visible and self._soft_start.expired and out in conducting & shorted
+            counter.run_while(counting, rate=self._pwm.value.duty)
+
+    def _count_short_circuit(self) -> None:
+        # Latching a pin off pulls it up, which ends the count for an open string but not a grounded one.
+        grounded = self._has("scp") or bool(self._outputs_with("led_ground_short") & self._enabled)
+        self._scp_counter.run_while(grounded and self._soft_start.expired)
+
+    def _count_darkness(self) -> None:
+        wave, limit_s = self._pwm.value, PWM_LOW_CLOCKS / self._oscillator_hz
+        if wave != self._last_pwm:
+            self._last_pwm = wave
+            self._dark_counter.reset()
+        self._dark_counter.seconds = wave.on_time + limit_s
+        self._dark_counter.run_while(self._running and (not self._pwm.high or wave.off_time >= limit_s))
+
+    def _check_selection(self) -> None:
+        levels = self._leden_levels()
+        if levels != self._last_leden and self._en.high:
+            self._violate("leden_changed_while_on", "a LEDEN pin changed while EN was high")
+        self._last_leden = levels
+
+        for wire, timer in zip(self._leden, self._leden_timers, strict=True):
+            timer.run_while(wire.high and not wire.tied and not self._en.high)
+        self._forbid(
+            "leden_high_while_off",
+            any(timer.expired for timer in self._leden_timers),
+            f"a LEDEN pin above VREG, which is off while EN is low, for over {LEDEN_GRACE_S * 1e3:g} ms",
+        )
+
+        unconnected = sorted(self._enabled - self._connected)
+        self._forbid(
+            "unconnected_output_enabled",
+            self._en.high and bool(unconnected) and self._host_can_deselect_unconnected(),
+            f"nothing is connected to enabled output {', '.join(map(str, unconnected))}",
+        )
+
+    def _host_can_deselect_unconnected(self) -> bool:
+        choices = product(_reachable_levels(self._leden[0]), _reachable_levels(self._leden[1]))
+        return not self._en.tied and any(ENABLED_OUTPUTS[levels] <= self._connected for levels in choices)
+
+    def _check_restart(self, high: bool, seconds: float) -> None:
+        needed = max(MIN_EN_LOW_S, self._discharge_time())
+        if not high and seconds < needed - TOLERANCE_S:
+            detail = f"EN was low for {seconds * 1e3:.3f} ms; a restart needs {needed * 1e3:.3f} ms"
+            self._violate("restart_too_soon", detail)
+
+    def _discharge_time(self) -> float:
+        parts = self._parts
+        volts = DEFAULT_OUTPUT_V
+        if "leds_per_string" in parts and "led_vf" in parts:
+            volts = parts["leds_per_string"] * parts["led_vf"] + LED_PIN_V
+        return DISCHARGED_SHARE * volts * parts.get("c_out", 0.0) / DISCHARGE_CURRENT_A
+
+    def _check_pulse(self, high: bool, seconds: float) -> None:
+        if high and seconds < MIN_PWM_PULSE_S - TOLERANCE_S:
+            detail = f"a PWM pulse of {seconds * 1e6:.3f} us, under {MIN_PWM_PULSE_S * 1e6:g} us"
+            self._violate("pwm_pulse", detail)
+
+    def _check_pwm(self) -> None:
+        self._check_frequency("pwm_frequency", self._pwm, *PWM_RANGE_HZ)
+        self._forbid(
+            "pwm_while_stopped",
+            self._stopped_by_dark and self._pwm.high and not self._pwm.tied,
+            f"PWM rose after {PWM_LOW_CLOCKS} clocks of low had stopped the chip; restart it through EN",
+        )
+
+    def _check_sync(self) -> None:
+        wave = self._sync.value
+        slowest, fastest = (share * self._oscillator_hz for share in SYNC_RANGE_OF_OSCILLATOR)
+        self._check_frequency(
+            "sync_frequency", self._sync, max(slowest, SYNC_RANGE_HZ[0]), min(fastest, SYNC_RANGE_HZ[1])
+        )
+        self._forbid(
+            "sync_duty",
+            wave.pulsing and not self._sync.tied and not _sync_duty_allowed(wave),
+            f"a SYNC duty of {wave.duty:.1%}, outside {SYNC_DUTY_RANGE[0]:.0%}-{SYNC_DUTY_RANGE[1]:.0%}",
+        )
+        if self._synchronised and self._en.high and not wave.pulsing:
+            self._violate("sync_removed", "the SYNC clock stopped while EN was high")
+        self._synchronised = self._en.high and wave.pulsing
+
+    def _check_frequency(self, rule: str, wire: LogicWire, lowest: float, highest: float) -> None:
+        hertz = 1 / wire.value.period if wire.value.pulsing else 0.0
+        allowed = lowest * (1 - _FREQUENCY_TOLERANCE) <= hertz <= highest * (1 + _FREQUENCY_TOLERANCE)
+        detail = f"{hertz:.0f} Hz, outside {lowest:.0f}-{highest:.0f} Hz"
+        self._forbid(rule, wire.value.pulsing and not wire.tied and not allowed, detail)
+
+
+def _reachable_levels(wire: LogicWire) -> tuple[bool, ...]:
+    return (wire.high,) if wire.tied else (False, True)
+
+
+def _sync_duty_allowed(wave: Waveform) -> bool:
+    shortest, longest = (duty * wave.period for duty in SYNC_DUTY_RANGE)
+    return shortest - TOLERANCE_S <= wave.on_time <= longest + TOLERANCE_S
