@@ -1,0 +1,189 @@
+"""One MPSSE port as an Adapter, and the hal objects that its claims return."""
+
+import itertools
+import threading
+from collections.abc import Callable, Sequence
+
+from rohmled import hal
+from rohmled.errors import BoardError, RangeError, StateError, UnsupportedError
+from rohmled.transports.adapter import SpiSettings
+from rohmled.transports.ftdi import mpsse
+from rohmled.transports.ftdi.engine import Engine
+from rohmled.transports.ftdi.inputs import Inputs
+from rohmled.transports.ftdi.link import Link
+from rohmled.transports.ftdi.pins import Pins
+from rohmled.transports.ftdi.products import Product
+from rohmled.transports.ftdi.spi import SLOWEST_CLOCK_HZ, Batch
+from rohmled.transports.ftdi.url import Address
+
+
+class FtdiAdapter:
+    def __init__(self, address: Address, product: Product, scheduler: hal.Scheduler) -> None:
+        self.pins = Pins(product, address.port)
+        self.spi_clock = mpsse.FASTEST_CLOCK_HZ
+        self.has_unknown_selects = False
+        self._address = address
+        self._scheduler = scheduler
+        self._inputs = Inputs(scheduler)
+        self._engine: Engine | None = None
+        self._lock = threading.RLock()  # over claims, opening and closing
+
+    @property
+    def engine(self) -> Engine:
+        if (engine := self._engine) is None:
+            raise StateError(f"{self._address.url} is not open")
+        return engine
+
+    def output(self, pin: str) -> hal.OutputPin:
+        with self._lock:
+            self.pins.claim_output(mask := self._find_free(pin))
+            return _Output(self, mask)
+
+    def input(self, pin: str) -> hal.WatchedPin:
+        with self._lock:
+            self.pins.claim_input(mask := self._find_free(pin))
+            return _Input(self, mask)
+
+    def pwm(self, pin: str, frequency: float, *, steady: bool) -> hal.PwmOutput:
+        with self._lock:
+            mask = self._find_free(pin)
+            if steady:
+                raise BoardError(
+                    "an FTDI adapter's pulses pause whenever the host is late, and these must not: "
+                    "use Linux PWM or the bridge"
+                )
+            self.pins.claim_pwm(mask, frequency)
+            return _Pwm(self, mask)
+
+    def spi(self, settings: SpiSettings) -> hal.SpiDevice:
+        with self._lock:
+            self._require_closed()
+            if settings.mode != 0:
+                raise BoardError(f"an FTDI adapter offers only SPI mode 0, not mode {settings.mode}")
+            if settings.bus is not None:
+                raise BoardError(f"an FTDI port has one SPI bus, so leave out bus = {settings.bus!r}")
+            if not settings.clock >= SLOWEST_CLOCK_HZ:
+                raise BoardError(
+                    f"an FTDI adapter's SPI clock reaches {SLOWEST_CLOCK_HZ / 1e3:g} kHz to "
+                    f"{mpsse.FASTEST_CLOCK_HZ / 1e6:g} MHz, not {settings.clock:g} Hz"
+                )
+            select = 0
+            if settings.cs is None:
+                self.has_unknown_selects = True
+            else:
+                select = self._find_free(settings.cs)
+                self.pins.claim_select(select, idle_high=not settings.select_high)
+            self.pins.claim_bus()
+            self.spi_clock = min(self.spi_clock, mpsse.clock_at_most(settings.clock))
+            return _SpiDevice(self, select, settings.lsb_first)
+
+    def dac(self, device: str, channel: int) -> hal.AnalogOutput:
+        raise BoardError('an FTDI adapter has no DAC of its own: put one on its SPI bus, as dac = "mcp4822"')
+
+    def open(self, *, attach: bool, keep: bool) -> None:
+        if attach:
+            raise UnsupportedError(
+                "an FTDI adapter cannot attach to a running board: opening resets its pins"
+            )
+        if keep and self.pins.timetable.periods:
+            raise UnsupportedError(
+                "an FTDI adapter cannot keep PWM going: the host has to feed it the pulses"
+            )
+        with self._lock:
+            self._require_closed()
+            link = Link(self._address, self.pins.product)
+            try:
+                self._engine = Engine(link, self.pins, self._inputs, self._scheduler)
+            except BaseException:
+                link.close()
+                raise
+
+    def watch(self, pin: int, on_edge: Callable[[bool, float], None]) -> None:
+        with self._lock:
+            (self._engine or self._inputs).watch(pin, on_edge)
+
+    def check(self) -> None:
+        self.engine.check()
+
+    def close(self, *, keep: bool) -> None:
+        """The pins stay driven either way, since floating they would drift high."""
+        with self._lock:
+            engine, self._engine = self._engine, None
+            if engine:
+                engine.close()
+
+    def _find_free(self, pin: str) -> int:
+        self._require_closed()
+        return self.pins.find_free(pin)
+
+    def _require_closed(self) -> None:
+        if self._engine:
+            raise StateError(f"{self._address.url} is open already")
+
+
+class _Claim:
+    def __init__(self, adapter: FtdiAdapter, pin: int) -> None:
+        self._adapter = adapter
+        self._pin = pin
+
+
+class _Output(_Claim):
+    def write(self, high: bool) -> None:
+        self._adapter.engine.drive(self._pin, 1 if high else 0)
+
+    def read(self) -> bool:
+        return bool(self._adapter.pins.on_ticks(self._pin))
+
+
+class _Input(_Claim):
+    def read(self) -> bool:
+        return bool(self._adapter.engine.sample() & self._pin)
+
+    def watch(self, on_edge: Callable[[bool, float], None]) -> None:
+        self._adapter.watch(self._pin, on_edge)
+
+
+class _Pwm(_Claim):
+    @property
+    def frequency(self) -> float:
+        return self._adapter.pins.timetable.frequency(self._pin)
+
+    @property
+    def steps(self) -> int:
+        return self._adapter.pins.steps(self._pin)
+
+    def write(self, duty: float) -> None:
+        if not 0 <= duty <= 1:
+            raise RangeError(f"a duty runs from 0 to 1, not {duty}")
+        ticks = round(duty * self.steps)
+        if 0 < ticks < self.steps and self._adapter.has_unknown_selects:
+            raise UnsupportedError(
+                "an FTDI adapter times PWM with the SPI clock, so it cannot pulse while the caller works "
+                "the select lines: only duties 0 and 1 are possible"
+            )
+        self._adapter.engine.drive(self._pin, ticks)
+
+    def read(self) -> float:
+        return self._adapter.pins.on_ticks(self._pin) / self.steps
+
+
+class _SpiDevice(_Claim):
+    def __init__(self, adapter: FtdiAdapter, select: int, lsb_first: bool) -> None:
+        super().__init__(adapter, select)
+        self._write_opcode = mpsse.shift_opcode(reading=False, lsb_first=lsb_first)
+        self._exchange_opcode = mpsse.shift_opcode(reading=True, lsb_first=lsb_first)
+
+    def write(self, frames: Sequence[bytes]) -> None:
+        self._adapter.engine.transfer(lambda: self._batch(frames, reading=False))
+
+    def exchange(self, frames: Sequence[bytes]) -> Sequence[bytes]:
+        data = self._adapter.engine.transfer(lambda: self._batch(frames, reading=True))
+        bounds = itertools.accumulate(map(len, frames), initial=0)
+        return [data[start:end] for start, end in itertools.pairwise(bounds)]
+
+    def _batch(self, frames: Sequence[bytes], *, reading: bool) -> Batch:
+        pins = self._adapter.pins
+        select = mpsse.set_pins(pins.levels ^ self._pin, pins.outputs, self._pin)
+        deselect = mpsse.set_pins(pins.levels, pins.outputs, self._pin)
+        opcode = self._exchange_opcode if reading else self._write_opcode
+        return Batch(frames, select + opcode, deselect, self._adapter.spi_clock, reading=reading)

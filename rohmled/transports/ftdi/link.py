@@ -1,0 +1,73 @@
+"""One claimed port in MPSSE mode: bytes out and bytes in, with every failure an AdapterError."""
+
+import logging
+from contextlib import suppress
+
+import usb.util
+from pyftdi.ftdi import Ftdi
+from usb.core import Device, USBError
+
+from rohmled.errors import AdapterError, BoardError
+from rohmled.transports.ftdi.discovery import explain, find_device, speed_problem, translated
+from rohmled.transports.ftdi.mpsse import TICK_HZ
+from rohmled.transports.ftdi.products import Product
+from rohmled.transports.ftdi.url import Address
+
+log = logging.getLogger(__name__)
+
+_USB_TIMEOUT_MS = 500
+_LATENCY_MS = 1  # how long a read waits when there is nothing to read
+
+
+class Link:
+    def __init__(self, address: Address, product: Product) -> None:
+        """Opens the port, with every pin an input."""
+        self.url = address.url
+        self._device = find_device(address)
+        if self._device.bcdDevice != product.device_version:
+            raise BoardError(f"{self.url}: that device is not an {product.name}")
+        self._ftdi = Ftdi()
+        self._ftdi.timeouts = (_USB_TIMEOUT_MS, _USB_TIMEOUT_MS)
+        try:
+            with translated(self.url):
+                if problem := speed_problem(self._device):
+                    raise AdapterError(f"{self.url}: {problem}")
+                _claim(self._device, address.port - 1)
+                self._ftdi.open_mpsse_from_device(
+                    self._device, address.port, frequency=TICK_HZ, latency=_LATENCY_MS
+                )
+        except BaseException:
+            self.close()
+            raise
+
+    def write(self, commands: bytes) -> None:
+        try:
+            self._ftdi.write_data(commands)
+        except Exception as error:
+            raise AdapterError(f"{self.url}: {explain(error)}") from error
+
+    def read(self, size: int) -> bytes:
+        """Up to `size` bytes: whatever comes before the device runs out."""
+        try:
+            return bytes(self._ftdi.read_data_bytes(size))
+        except Exception as error:
+            raise AdapterError(f"{self.url}: {explain(error)}") from error
+
+    def close(self) -> None:
+        """Leave the pins driven. `Ftdi.close` always calls the kernel's driver back, which resets them."""
+        try:
+            usb.util.dispose_resources(self._device)
+        except Exception:
+            log.debug("%s: could not release the device", self.url, exc_info=True)
+
+
+def _claim(device: Device, interface: int) -> None:
+    """pyftdi resets the port before it claims it, which would wreck the pins of a program that has it."""
+    try:
+        device.get_active_configuration()
+    except USBError:
+        device.set_configuration()
+    with suppress(NotImplementedError, USBError):  # if this matters, the claim fails
+        if device.is_kernel_driver_active(interface):
+            device.detach_kernel_driver(interface)
+    usb.util.claim_interface(device, interface)
