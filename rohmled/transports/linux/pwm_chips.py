@@ -1,0 +1,93 @@
+"""Finds PWM channels in sysfs."""
+
+import re
+from dataclasses import dataclass
+
+from rohmled.errors import AdapterError, BoardError
+from rohmled.transports.linux import raspberry_pi, system
+from rohmled.transports.linux.failures import Node
+
+PIN_NAME = re.compile(r"(?:(pwmchip\d+)/)?pwm(\d+)")
+
+_CLASS = "/sys/class/pwm"
+_ALL_CHIPS = Node(_CLASS, "gpio")
+_ASSUMED_CLOCK_HZ = 10_000_000  # sysfs hides the tick, and few controllers in a SoC are slower
+_DEVICE_TREE_CELL_BYTES = 4
+_ENABLE = "On a Raspberry Pi, add dtoverlay=pwm-2chan to config.txt and reboot: see docs/linux.md"
+
+
+@dataclass(frozen=True)
+class PwmChip:
+    name: str
+    path: str  # under its device, so that it never comes to mean another chip
+    device: str
+    channels: int
+    clock_hz: int
+
+    @property
+    def on_header(self) -> bool:
+        return self.device in raspberry_pi.HEADER_PWM_DEVICES
+
+    @property
+    def runs_fan(self) -> bool:
+        return self.device == raspberry_pi.FAN_PWM_DEVICE
+
+
+def chip_names() -> list[str]:
+    with _ALL_CHIPS.reporting():
+        return system.entries(_CLASS, r"pwmchip\d+")
+
+
+def describe(name: str) -> PwmChip:
+    with Node(f"{_CLASS}/{name}", "gpio").reporting():
+        path = system.resolve(f"{_CLASS}/{name}")
+        device = system.resolve(f"{path}/device").rpartition("/")[2]
+        return PwmChip(name, path, device, int(system.read(f"{path}/npwm")), _clock_hz(path, device))
+
+
+def find(pin: str) -> tuple[PwmChip, int]:
+    if not (match := PIN_NAME.fullmatch(pin.lower())):
+        raise BoardError(
+            f"{pin} cannot make PWM on Linux: name a hardware channel, such as pwm0 or pwmchip2/pwm0"
+        )
+    chips = [describe(name) for name in chip_names()]
+    if not chips:
+        raise AdapterError(f"{pin} needs a PWM chip, and {_CLASS} has none. {_ENABLE}")
+    chip = _named(chips, match[1]) if match[1] else _default(chips, pin)
+    channel = int(match[2])
+    if channel >= chip.channels:
+        raise BoardError(f"there is no {pin}: {chip.name} has pwm0 to pwm{chip.channels - 1}")
+    return chip, channel
+
+
+def _named(chips: list[PwmChip], name: str) -> PwmChip:
+    for chip in chips:
+        if chip.name == name:
+            return chip
+    raise BoardError(f"there is no {name}. PWM chips: {_listing(chips)}")
+
+
+def _default(chips: list[PwmChip], pin: str) -> PwmChip:
+    for chip in chips:
+        if chip.on_header:
+            return chip
+    with _ALL_CHIPS.reporting():
+        if any(chip.runs_fan for chip in chips) or raspberry_pi.is_this_host():
+            raise AdapterError(
+                f"{pin} needs the header's PWM chip, and {_CLASS} has only {_listing(chips)}. {_ENABLE}"
+            )
+    if len(chips) > 1:
+        raise BoardError(f"{pin} could be on any of {_listing(chips)}: write, say, {chips[0].name}/{pin}")
+    return chips[0]
+
+
+def _listing(chips: list[PwmChip]) -> str:
+    return ", ".join(f"{chip.name} ({chip.device})" for chip in chips)
+
+
+def _clock_hz(path: str, device: str) -> int:
+    if device not in raspberry_pi.HEADER_PWM_DEVICES:
+        return _ASSUMED_CLOCK_HZ
+    # A Pi counts at its input clock, which an overlay or a mainline device tree may set otherwise.
+    rates = system.read_optional(f"{path}/device/of_node/assigned-clock-rates") or b""
+    return int.from_bytes(rates[:_DEVICE_TREE_CELL_BYTES], "big") or raspberry_pi.PWM_CLOCK_HZ
