@@ -8,6 +8,8 @@ import threading
 import time
 from collections.abc import Callable
 
+from rohmled.guard import Guard
+
 log = logging.getLogger(__name__)
 
 _WAIT_SLICE_S = 0.25  # on Windows, Ctrl-C cannot interrupt a wait on a lock
@@ -87,7 +89,7 @@ class SystemClock:
     """hal.Scheduler on the monotonic clock. It starts no thread until there is work for one."""
 
     def __init__(self) -> None:
-        self._lock = threading.RLock()
+        self._lock = Guard()
         self._agenda = Agenda()
         self._dispatcher: _ThreadWorker | None = None
         self._closed = False

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 
 from rohmled.clock import Agenda, Appointment
+from rohmled.guard import Guard
 
 _SHORTEST_PAUSE_S = 1e-4  # so that a worker that never blocks cannot stop time
 _ENDLESS_WAIT_SLICE_S = 0.05
@@ -43,7 +44,7 @@ class VirtualClock:
     """
 
     def __init__(self) -> None:
-        self.lock = threading.RLock()  # held by whoever touches the simulation
+        self.lock = Guard()  # held by whoever touches the simulation
         self._now = 0.0
         self._physics = Agenda()
         self._workers = Agenda()

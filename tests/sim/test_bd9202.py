@@ -44,7 +44,7 @@ class Bench:
         self.model = BD9202Model(
             self.clock,
             Footprint(
-                parts={"r_set": 130e3, **dict(parts)},
+                parts={"r_set": 130e3, "c_out": 220e-6, **dict(parts)},
                 logic={"cs": self.cs, "en": self.en},
                 analog={"vset": self.vset} if self.vset else {},
                 fail={"fail1": self.fail[1], "fail2": self.fail[2]},
