@@ -1,0 +1,1 @@
+"""The drivers: one folder a chip, and here what they share. They see hal and nothing else."""

@@ -1,0 +1,112 @@
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from rohmled import hal
+from rohmled.chips.bd81a74 import facts
+from rohmled.chips.pwm_chip import PwmChip
+from rohmled.chips.spec import Tied
+from rohmled.errors import BoardWarning
+from rohmled.units import show
+
+
+class BD81A74(PwmChip):
+    """Four strings on a buck-boost converter. It has no analog dimming, and stops after a long dark."""
+
+    _spec = facts.SPEC
+    _wake_time = facts.VREG_RISE_S
+
+    def __init__(
+        self,
+        *,
+        en: hal.OutputPin,
+        pwm: hal.PwmOutput | Tied,
+        leden1: hal.OutputPin | Tied = "low",
+        leden2: hal.OutputPin | Tied = "low",
+        sync: hal.PwmOutput | Tied = "low",
+        fail1: hal.InputPin | None = None,
+        fail2: hal.InputPin | None = None,
+        current: float | None = None,
+        **board: Any,
+    ) -> None:
+        super().__init__(**board)
+        wiring, parts = self._wiring, self._wiring.parts
+        self._add_enable("en", en)
+        self._dim_with("pwm", pwm, facts.PULSES)
+        if self._lines[0].pin is None:
+            problem = "is tied high, but the chip stops after a long dark and only EN restarts it"
+            raise wiring.refuse("pins.en", f"{problem}; wire it to the adapter")
+
+        self._selected = wiring.outputs
+        self._leden = {"leden1": leden1, "leden2": leden2}
+        for (key, pin), high in zip(self._leden.items(), facts.SELECTIONS[self._selected], strict=True):
+            wiring.driven(key, pin, high, f"using {self._selected} of the 4 outputs (see strings)")
+        self._sync = self._checked_sync(sync)
+
+        limits = wiring.limits(facts.MIN_CURRENT_A, facts.MAX_CURRENT_A)
+        self._current = wiring.fixed_current(
+            "parts.r_iset", facts.led_current(wiring.required("r_iset")), limits
+        )
+        self._start_at(current)
+        self._watch("fail1", fail1, facts.FAIL1_CAUSES)
+        self._watch("fail2", fail2, facts.FAIL2_CAUSES)
+
+        self._start_time = facts.soft_start_time(parts.get("c_ss", facts.TYPICAL_C_SS_F))
+        self._off_time = max(
+            facts.EN_LOW_S, facts.discharge_time(facts.MAX_OUTPUT_V, parts.get("c_out", 0.0))
+        )
+        self._longest_dark = facts.counter_range(max(self._frequencies()))[0]
+        if "r_rt" in parts and self._dimmer.pwm and 1 / self._dimmer.pwm.frequency > self._longest_dark:
+            problem = f"a gap of {show(self._longest_dark, 's')} between pulses may stop the chip"
+            remedy = f"use {show(1 / self._longest_dark, 'Hz')} or more"
+            warnings.warn(f"{self._name}: pwm_frequency: {problem}; {remedy}", BoardWarning, stacklevel=2)
+
+    def _checked_sync(self, sync: hal.PwmOutput | Tied) -> hal.PwmOutput | None:
+        if isinstance(sync, str):
+            return None  # only edges count, so either level leaves the chip on its own oscillator
+        lowest, highest = facts.sync_range(self._wiring.required("r_rt", "SYNC must be near its frequency"))
+        if not lowest <= sync.frequency <= highest:
+            allowed = f"{show(lowest, 'Hz')} to {show(highest, 'Hz')}, which r_rt allows"
+            raise self._wiring.refuse("sync_frequency", f"{show(sync.frequency, 'Hz')} is outside {allowed}")
+        if not facts.SYNC_DUTY_RANGE[0] <= _sync_duty(sync) <= facts.SYNC_DUTY_RANGE[1]:
+            raise self._wiring.refuse("pins.sync", "this PWM is too coarse for a duty of 40 % to 60 %")
+        return sync
+
+    def _frequencies(self) -> tuple[float, ...]:
+        """Those at which the protection counters might run."""
+        if "r_rt" not in self._wiring.parts:
+            return facts.OSCILLATOR_RANGE_HZ
+        own = facts.oscillator_frequency(self._wiring.parts["r_rt"])
+        return (own, self._sync.frequency) if self._sync else (own,)
+
+    @classmethod
+    def _pulsed_pins(cls, tied: Mapping[str, Tied], settings: Mapping[str, Any]) -> dict[str, float]:
+        # Without r_rt the constructor refuses a driven SYNC, whatever its frequency.
+        own = (
+            facts.oscillator_frequency(settings["r_rt"]) if "r_rt" in settings else facts.COUNTER_REFERENCE_HZ
+        )
+        return super()._pulsed_pins(tied, settings) | {"sync": settings.get("sync_frequency", own)}
+
+    def _asleep(self) -> bool:
+        dark_since = max(self._dimmer.dark_since, self._lines[0].rose_at)
+        return self._duty > 0 and self._darkens_alone and self._clock.now() - dark_since >= self._longest_dark
+
+    def _before_enable(self) -> None:
+        super()._before_enable()
+        if self._sync:
+            self._sync.write(_sync_duty(self._sync))
+        self._set_leden(facts.SELECTIONS[self._selected])  # last: LEDEN is above VREG until EN rises
+
+    def _after_disable(self) -> None:
+        self._set_leden((False, False))
+        if self._sync:
+            self._sync.write(0.0)
+
+    def _set_leden(self, levels: tuple[bool, bool]) -> None:
+        for pin, high in zip(self._leden.values(), levels, strict=True):
+            if not isinstance(pin, str):
+                pin.write(high)
+
+
+def _sync_duty(sync: hal.PwmOutput) -> float:
+    return round(facts.SYNC_DUTY * sync.steps) / sync.steps

@@ -1,0 +1,67 @@
+"""The 16 bits of one register access.
+
+ROHM gives their order only in a figure, so the order is data: a spelling such as R0AAAAAADDDDDDDD.
+"""
+
+from collections import Counter
+from functools import cache
+from typing import Any
+
+from construct import Bit, BitStruct
+
+from rohmled.chips.bd9202.registers import ADDRESSES
+from rohmled.errors import RangeError
+from rohmled.units import quote
+
+ASSUMED_SPELLING = "R0AAAAAADDDDDDDD"  # ours, not ROHM's
+_WIDTHS = {"A": 6, "D": 8, "0": 1}
+
+
+def check_spelling(value: object) -> str:
+    spelling = "".join(value.split()).upper() if isinstance(value, str) else ""
+    if Counter(spelling) not in (Counter(R=1, **_WIDTHS), Counter(W=1, **_WIDTHS)):
+        rule = "16 letters, first bit first: six A, eight D, one 0, and R (1 means read) or W (1 means write)"
+        raise RangeError(f'{quote(value)} is not a frame; write {rule}, such as "{ASSUMED_SPELLING}"')
+    return spelling
+
+
+class Frame:
+    """Tables of every frame that may be sent. They end at 11h, so nothing can reach above it."""
+
+    def __init__(self, spelling: str) -> None:
+        self._direction = "R0" if "R" in spelling else "W0"
+        self.can_read = spelling.index("D") > max(spelling.rindex("A"), spelling.index(self._direction[0]))
+        # One field a bit, named by its letter and its weight: A5 is the top bit of the address.
+        self._fields = [
+            f"{letter}{spelling[place + 1 :].count(letter)}" for place, letter in enumerate(spelling)
+        ]
+        self._struct: Any = BitStruct(*(field / Bit for field in self._fields))
+
+        addresses, data = self._words("A")[: len(ADDRESSES)], self._words("D")
+        flag = self._word(self._direction)
+        read, write = (flag, 0) if self._direction == "R0" else (0, flag)
+        self.writes = tuple(tuple(_frame(write | address | value) for value in data) for address in addresses)
+        self.reads = tuple(_frame(read | address) for address in addresses)
+        self._data_mask = data[-1]
+        self._values = {word: value for value, word in enumerate(data)}
+
+    def data(self, reply: bytes) -> int:
+        return self._values[int.from_bytes(reply) & self._data_mask]
+
+    def _word(self, field: str) -> int:
+        return int.from_bytes(self._struct.build({name: int(name == field) for name in self._fields}))
+
+    def _words(self, letter: str) -> list[int]:
+        """Every value of a field, in its place."""
+        words = [0]
+        for weight in range(_WIDTHS[letter]):
+            bit = self._word(f"{letter}{weight}")
+            words += [word | bit for word in words]
+        return words
+
+
+def _frame(word: int) -> bytes:
+    return word.to_bytes(2)
+
+
+frame_for = cache(Frame)

@@ -1,0 +1,126 @@
+"""The current of a string: fixed by the board, or set through a DAC."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from rohmled import hal
+from rohmled.errors import BoardError, RangeError, UnsupportedError
+from rohmled.units import as_number, show
+
+_SLACK = 1e-9  # of an ampere or a DAC code: floating point only
+_SAME_CURRENT = 1e-3  # relative; a fixed current may be quoted to three digits
+
+
+def show_current(amperes: float) -> str:
+    return show(amperes, "A")
+
+
+@dataclass(frozen=True)
+class CurrentLimits:
+    """Amperes in one string."""
+
+    lowest: float
+    highest: float  # the chip's
+    rating: float  # the LEDs'
+
+
+@dataclass(frozen=True)
+class CurrentLaw:
+    """Amperes in one string for the volts on the analog pin: a straight line between these two voltages."""
+
+    amperes: Callable[[float], float]
+    min_volts: float
+    max_volts: float
+
+
+class FixedCurrent:
+    """A current that the parts decide; None if the driver was not told them."""
+
+    def __init__(self, amperes: float | None, limits: CurrentLimits) -> None:
+        self.amperes = self.lowest = self.highest = amperes
+        self.known = amperes is not None
+        if amperes is None:
+            return
+        fixed = f"the board fixes the current at {show_current(amperes)}"
+        if not limits.lowest - _SLACK <= amperes <= limits.highest + _SLACK:
+            top = f"to {show_current(limits.highest)}" if math.isfinite(limits.highest) else "or more"
+            raise BoardError(f"{fixed}, but the chip allows {show_current(limits.lowest)} {top}")
+        if amperes > limits.rating + _SLACK:
+            raise BoardError(f"{fixed}, over the max_current of {show_current(limits.rating)}")
+
+    def choose(self, value: object) -> None:
+        amperes = as_number(value)
+        if self.amperes is None:
+            raise UnsupportedError("the current cannot be set without a DAC and the resistor that sets it")
+        if not math.isclose(amperes, self.amperes, rel_tol=_SAME_CURRENT):
+            fixed = f"the board fixes it at {show_current(self.amperes)}, and has no DAC to change it"
+            raise RangeError(f"{show_current(amperes)} is out of reach: {fixed}")
+
+    def apply(self) -> None:
+        """The parts have done it."""
+
+    def apply_lowest(self) -> None:
+        """There is only the one."""
+
+    def adopt(self) -> None:
+        """It cannot differ."""
+
+
+class DacCurrent:
+    """A current set by a DAC. Rounding never raises it, except to stay within the chip's range."""
+
+    def __init__(self, dac: hal.AnalogOutput, law: CurrentLaw, limits: CurrentLimits) -> None:
+        self.dac = dac
+        self._law = law
+        at_min, at_max = law.amperes(law.min_volts), law.amperes(law.max_volts)
+        self._slope = (at_max - at_min) / (law.max_volts - law.min_volts)
+        self._offset = at_min - self._slope * law.min_volts
+
+        if dac.full_scale <= law.min_volts:
+            needed = f"{show(law.min_volts, 'V')} to {show(law.max_volts, 'V')}"
+            raise BoardError(f"the DAC reaches only {show(dac.full_scale, 'V')}, and the pin needs {needed}")
+        least, most = sorted((at_min, law.amperes(min(law.max_volts, dac.full_scale))))
+        self.lowest = max(least, limits.lowest)
+        self.highest = min(most, limits.highest, limits.rating)
+        first, last = sorted((self._code(self.lowest), self._code(self.highest)))
+        self._codes = range(math.ceil(first - _SLACK), math.floor(last + _SLACK) + 1)
+        if self.lowest > self.highest or not self._codes:
+            reach = f"{show_current(least)} to {show_current(most)}"
+            allowed = f"{show_current(limits.lowest)} to {show_current(min(limits.highest, limits.rating))}"
+            raise BoardError(f"the DAC reaches {reach}, but the chip and max_current allow {allowed}")
+        self.amperes = self.lowest
+        self.known = True
+
+    def choose(self, value: object) -> None:
+        amperes = as_number(value)
+        if not self.lowest - _SLACK <= amperes <= self.highest + _SLACK:
+            reach = f"{show_current(self.lowest)} to {show_current(self.highest)}"
+            raise RangeError(f"{show_current(amperes)} is out of reach; this board allows {reach}")
+        self.amperes = amperes
+        self.known = True
+
+    def apply(self) -> None:
+        self._write(self.amperes)
+        self.known = True
+
+    def apply_lowest(self) -> None:
+        self._write(self.lowest)
+
+    def adopt(self) -> None:
+        """Take over what a running DAC makes. A restart uses it only if this board allows it."""
+        volts = self.dac.read()
+        self.known = False
+        if volts is not None and round(volts / self.dac.step) in self._codes:
+            self.amperes, self.known = self._law.amperes(volts), True
+
+    def _code(self, amperes: float) -> float:
+        return (amperes - self._offset) / self._slope / self.dac.step
+
+    def _write(self, amperes: float) -> None:
+        exact = self._code(amperes)
+        code = math.floor(exact + _SLACK) if self._slope > 0 else math.ceil(exact - _SLACK)
+        self.dac.write(min(max(code, self._codes[0]), self._codes[-1]) * self.dac.step)
+
+
+Current = FixedCurrent | DacCurrent

@@ -1,0 +1,94 @@
+"""How a chip tells the board file what pins, parts and options it has."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Literal
+
+from rohmled.errors import BoardError, RangeError
+from rohmled.units import Quantity, quote
+
+Tied = Literal["high", "low"]
+
+CURRENT = Quantity("A", 1e-4, 20)
+PWM_FREQUENCY = Quantity("Hz", 1, 1e6)
+PIN_VOLTAGE = Quantity("V", 0, 36)
+DEFAULT_PWM_FREQUENCY_HZ = 200.0  # suits every chip, so that several can share one FTDI stream
+
+# Named alike on every chip.
+COMMON_PARTS = {
+    "r_ovp_top": Quantity("ohm", 1e3, 10e6),
+    "r_ovp_bottom": Quantity("ohm", 500, 1e6),
+    "r_cs": Quantity("ohm", 1e-3, 100),
+    "inductor": Quantity("H", 100e-9, 100e-3),
+    "c_out": Quantity("F", 10e-9, 10e-3),
+    "v_in": Quantity("V", 1, 1000),
+    "leds_per_string": Quantity("", 1, 300),
+    "led_vf": Quantity("V", 1, 60),
+}
+
+
+class Role(Enum):
+    """What a pin does. An opening board takes outputs low in this order."""
+
+    PWM = auto()
+    ENABLE = auto()
+    LEVEL = auto()
+    CLOCK = auto()
+    SELECT = auto()
+    ANALOG = auto()
+    FAIL = auto()
+
+
+@dataclass(frozen=True)
+class Pin:
+    role: Role
+    required: bool = True
+    inverted: bool = False  # an analog pin on which less voltage means more current
+
+
+@dataclass(frozen=True)
+class ChipSpec:
+    model: str
+    order_suffix: str  # a pattern for what may follow the model in an order code, without dashes
+    outputs: int
+    ties: tuple[int, ...]  # how many outputs may be tied to one string
+    pins: Mapping[str, Pin]
+    parts: Mapping[str, Quantity]  # the first is required
+    options: Mapping[str, Callable[[object], object]] = field(default_factory=dict)
+    spi_clock: Quantity | None = None  # for a chip with a SELECT pin
+
+    @property
+    def all_parts(self) -> dict[str, Quantity]:
+        return {**self.parts, **{name: kind for name, kind in COMMON_PARTS.items() if name not in self.parts}}
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of a few words, in any letter case."""
+
+    words: tuple[str, ...]
+
+    def __call__(self, value: object) -> str:
+        for word in self.words:
+            if isinstance(value, str) and value.strip().lower() == word.lower():
+                return word
+        raise RangeError(f"{quote(value)} is not one of {', '.join(map(quote, self.words))}")
+
+
+def flag(value: object) -> bool:
+    if isinstance(value, str) and value.strip().lower() in ("true", "false"):
+        return value.strip().lower() == "true"
+    if not isinstance(value, bool):
+        raise RangeError(f"{quote(value)} is not true or false")
+    return value
+
+
+@contextmanager
+def blame(chip: str, key: str, kind: type[BoardError | RangeError] | None = BoardError) -> Iterator[None]:
+    """Put the chip and the key in front of a refusal. With `kind` None, it keeps its class."""
+    try:
+        yield
+    except (BoardError, RangeError) as error:
+        raise (kind or type(error))(f"{chip}: {key}: {error}") from None
