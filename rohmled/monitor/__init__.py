@@ -1,0 +1,1 @@
+"""FAIL pins and read-back, turned into events and, if asked, into recovery."""

@@ -1,0 +1,93 @@
+"""Automatic recovery: a few tries, ever further apart, and then off for good."""
+
+import logging
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+from rohmled import hal
+from rohmled.chips.chip import Chip
+from rohmled.chips.faults import ADAPTER, READBACK
+from rohmled.chips.spec import blame
+from rohmled.errors import Error, RangeError
+from rohmled.units import Quantity, quote
+
+log = logging.getLogger(__name__)
+
+MAX_TRIES = 20
+FORGIVEN_AFTER_S = 60.0  # healthy for this long, a chip has all its tries again
+_BACKOFF = Quantity("s", 1e-3, 3600)
+
+
+@dataclass
+class _Record:
+    tries: int = 0
+    tried_at: float = -math.inf
+    timer: hal.Timer | None = None
+
+
+class AutoRecovery:
+    def __init__(
+        self,
+        scheduler: hal.Scheduler,
+        wake: Callable[[], None],
+        tries: int,
+        backoff: float,
+        resets_only: bool,
+    ) -> None:
+        if type(tries) is not int or not 0 <= tries <= MAX_TRIES:
+            raise RangeError(f"monitor: tries: {quote(tries)} is not a whole number from 0 to {MAX_TRIES}")
+        with blame("monitor", "backoff", None):
+            self._backoff = _BACKOFF(backoff)
+        self._scheduler = scheduler
+        self._wake = wake
+        self._tries = tries
+        self._resets_only = resets_only
+        self._records: dict[Chip, _Record] = {}
+
+    def review(self, chips: Sequence[Chip]) -> None:
+        now = self._scheduler.now()
+        for chip in chips:
+            record = self._records.setdefault(chip, _Record())
+            with chip._guard:
+                if record.timer or not self._needs_recovery(chip):
+                    continue
+                if now - record.tried_at > FORGIVEN_AFTER_S:
+                    record.tries = 0
+                if record.tries < self._tries:
+                    when = now + self._backoff * 2**record.tries
+                    record.timer = self._scheduler.call_at(when, partial(self._try, chip, record))
+                else:
+                    record.tries = 0
+                    reason = f"the fault outlasted {self._tries} tries to recover, so the chip stays off"
+                    _logging_errors(partial(chip._give_up, reason))
+
+    def cancel(self) -> None:
+        for record in self._records.values():
+            if record.timer:
+                record.timer.cancel()
+
+    def _needs_recovery(self, chip: Chip) -> bool:
+        sources = set(chip._book.active)
+        if self._resets_only:
+            sources &= {READBACK}
+        elif chip._running:
+            sources.discard(ADAPTER)  # a read failed, which says nothing about the chip
+        return bool(sources) and chip._on and not chip._testing
+
+    def _try(self, chip: Chip, record: _Record) -> None:
+        with chip._guard:
+            record.timer = None
+            if self._needs_recovery(chip):
+                record.tries += 1
+                _logging_errors(partial(Chip.recover, chip))  # once: the back-off does any waiting
+                record.tried_at = self._scheduler.now()
+        self._wake()
+
+
+def _logging_errors(step: Callable[[], None]) -> None:
+    try:
+        step()
+    except Error as error:
+        log.warning("automatic recovery: %s", error)

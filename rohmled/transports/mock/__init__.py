@@ -1,0 +1,1 @@
+"""The adapter whose pins are simulated wires."""

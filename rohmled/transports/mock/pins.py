@@ -1,0 +1,118 @@
+"""hal on simulated wires. Each call takes a little virtual time, so that a trace shows their order."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from rohmled.sim.clock import VirtualClock
+from rohmled.sim.wires import AnalogWire, Burst, LogicWire, SpiBus, Waveform
+from rohmled.transports.adapter import SpiSettings
+
+_CALL_S = 1e-6
+_PWM_TICK_S = 1e-9
+_DAC_CODES = 1 << 16
+
+
+class Link:
+    """What the pins of one adapter share. Every transfer passes through `begin`, where a test can fail it."""
+
+    def __init__(self, clock: VirtualClock) -> None:
+        self.clock = clock
+
+    def begin(self) -> None:
+        self.spend(_CALL_S)
+
+    def spend(self, seconds: float) -> None:
+        self.clock.advance_to(self.clock.now() + seconds)
+
+
+class MockPin:
+    def __init__(self, link: Link, wire: LogicWire) -> None:
+        self._link, self._wire = link, wire
+        self._on_edge: Callable[[bool, float], None] | None = None
+        wire.listen(lambda: self._on_edge(wire.high, link.clock.now()) if self._on_edge else None)
+
+    def write(self, high: bool) -> None:
+        with self._link.clock.lock:
+            self._link.begin()
+            self._wire.drive(high)
+
+    def read(self) -> bool:
+        with self._link.clock.lock:
+            self._link.begin()
+            return self._wire.high
+
+    def watch(self, on_edge: Callable[[bool, float], None]) -> None:
+        self._on_edge = on_edge
+
+    def release(self) -> None:
+        self._on_edge = None
+
+
+class MockPwm:
+    def __init__(self, link: Link, wire: LogicWire, frequency: float) -> None:
+        self._link, self._wire = link, wire
+        self.steps = round(1 / frequency / _PWM_TICK_S)
+        self.frequency = 1 / (self.steps * _PWM_TICK_S)
+        self._since = 0.0
+
+    def write(self, duty: float) -> None:
+        clock, wave = self._link.clock, Waveform.pulses(round(duty * self.steps) / self.steps, self.frequency)
+        with clock.lock:
+            self._link.begin()
+            running = self._wire.value
+            if wave == running:
+                return
+            if running.pulsing:  # as hardware does, finish the period
+                periods = math.ceil((clock.now() - self._since) / running.period)
+                clock.advance_to(self._since + periods * running.period)
+            self._since = clock.now()
+            self._wire.set(wave)
+
+    def read(self) -> float:
+        return self._wire.value.duty
+
+
+class MockDac:
+    def __init__(self, link: Link, wire: AnalogWire, full_scale: float) -> None:
+        self._link, self._wire = link, wire
+        self.full_scale = full_scale
+        self.step = full_scale / _DAC_CODES
+
+    def write(self, volts: float) -> None:
+        with self._link.clock.lock:
+            self._link.begin()
+            self._wire.set(round(volts / self.step) * self.step)
+
+    def read(self) -> float:
+        return self._wire.value
+
+
+class MockSpi:
+    def __init__(self, link: Link, bus: SpiBus, cs: LogicWire, settings: SpiSettings) -> None:
+        self._link, self._bus, self._cs, self._settings = link, bus, cs, settings
+
+    def deselect(self) -> None:
+        self._cs.drive(not self._settings.select_high)
+
+    def write(self, frames: Sequence[bytes]) -> None:
+        self.exchange(frames)
+
+    def exchange(self, frames: Sequence[bytes]) -> list[bytes]:
+        with self._link.clock.lock:
+            self._link.begin()
+            return [self._on_wire(self._transfer(self._on_wire(frame))) for frame in frames]
+
+    def _on_wire(self, frame: bytes) -> bytes:
+        return bytes(int(f"{byte:08b}"[::-1], 2) for byte in frame) if self._settings.lsb_first else frame
+
+    def _transfer(self, frame: bytes) -> bytes:
+        settings, spend, bit = self._settings, self._link.spend, 1 / self._settings.clock
+        self._cs.drive(settings.select_high)
+        spend(bit)
+        reply = self._bus.transfer(
+            Burst(int.from_bytes(frame), 8 * len(frame), settings.clock, settings.mode)
+        )
+        spend((8 * len(frame) + 1) * bit)
+        self.deselect()
+        spend(bit)
+        return reply.to_bytes(len(frame))
