@@ -1,0 +1,1 @@
+"""From a board file to a checked description to an open Board."""

@@ -1,0 +1,125 @@
+"""A board file, once read and checked: plain data in SI units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from rohmled.chips.bd9202.frame import ASSUMED_SPELLING
+from rohmled.chips.spec import ChipSpec, Tied
+from rohmled.light.perceived import Perceived
+from rohmled.transports.adapter import SpiSettings
+
+DEFAULT_SPI_CLOCK_HZ = 1e6  # a BD9202's maximum leaves no margin on its setup and hold times
+
+
+@dataclass(frozen=True)
+class AdapterPin:
+    name: str
+
+    @property
+    def key(self) -> str:
+        return self.name.upper()
+
+
+@dataclass(frozen=True)
+class Mcp4822Dac:
+    cs: AdapterPin
+    supply: float
+    channel: str = "A"
+    gain: float = 1.0
+    bus: str | None = None
+    clock: float = DEFAULT_SPI_CLOCK_HZ
+
+
+@dataclass(frozen=True)
+class PwmDac:
+    pin: AdapterPin
+    supply: float
+    gain: float = 1.0
+    frequency: float = 20e3
+    settle: float = 50e-3
+
+
+@dataclass(frozen=True)
+class IioDac:
+    device: str
+    channel: int = 0
+    gain: float = 1.0
+    supply: float | None = None
+
+
+@dataclass(frozen=True)
+class MockDac:
+    full_scale: float = 5.0
+    gain: float = 1.0
+
+
+Dac = Mcp4822Dac | PwmDac | IioDac | MockDac
+PinSetting = AdapterPin | Tied | Literal["VREF"] | float | Dac
+
+
+@dataclass(frozen=True)
+class Spi:
+    select: str | None = None
+    frame: str | None = None
+    clock: float = DEFAULT_SPI_CLOCK_HZ
+    mode: int = 0
+    bit_order: str = "msb"
+    readback: bool = True
+    verify: bool = False
+    bus: str | None = None
+
+    @property
+    def select_high(self) -> bool:
+        """Assumed where the file is silent, which only the mock accepts."""
+        return self.select != "low"
+
+    @property
+    def spelling(self) -> str:
+        """Assumed likewise."""
+        return self.frame or ASSUMED_SPELLING
+
+    def settings(self, cs: str | None) -> SpiSettings:
+        return SpiSettings(cs, self.select_high, self.clock, self.mode, self.bit_order == "lsb", self.bus)
+
+
+@dataclass(frozen=True)
+class SimTable:
+    """How the board really is, where that differs from what the driver is told."""
+
+    faults: tuple[tuple[str, int | None], ...] = ()
+    parts: Mapping[str, float] = field(default_factory=dict)
+    select: str | None = None
+    frame: str | None = None
+
+
+@dataclass(frozen=True)
+class ChipDescription:
+    name: str
+    driver: type[Perceived]
+    adapter: str
+    pins: Mapping[str, PinSetting]
+    parts: Mapping[str, float]
+    options: Mapping[str, Any]
+    spi: Spi = Spi()
+    sim: SimTable = SimTable()
+
+    @property
+    def spec(self) -> ChipSpec:
+        return self.driver._spec
+
+    @property
+    def pulsed(self) -> dict[str, float]:
+        """The adapter pins that carry PWM, by key, with their frequencies."""
+        tied = {key: pin for key, pin in self.pins.items() if pin == "high" or pin == "low"}
+        wanted = self.driver._pulsed_pins(tied, {**self.parts, **self.options})
+        return {key: hertz for key, hertz in wanted.items() if isinstance(self.pins.get(key), AdapterPin)}
+
+
+@dataclass(frozen=True)
+class Description:
+    chips: tuple[ChipDescription, ...]
+
+    @property
+    def adapters(self) -> list[str]:
+        return list(dict.fromkeys(chip.adapter for chip in self.chips))

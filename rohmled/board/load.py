@@ -1,0 +1,76 @@
+"""From a board file to its checked description."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import voluptuous as vol
+
+from rohmled import transports
+from rohmled.board import schema
+from rohmled.board.description import ChipDescription, Description
+from rohmled.board.registry import DRIVERS, find_driver
+from rohmled.board.sharing import check_sharing
+from rohmled.board.text import read_tables
+from rohmled.errors import BoardError, WrongTypeError
+from rohmled.units import quote, suggest
+
+
+def load(path: str | os.PathLike[str]) -> Description:
+    if not isinstance(path, str | os.PathLike):
+        raise WrongTypeError(f"{quote(path)} is not the path of a board file")
+    try:
+        return describe(read_tables(path))
+    except BoardError as error:
+        raise type(error)(f"{os.fspath(path)}: {error}") from None
+
+
+def describe(tables: dict[str, Any]) -> Description:
+    with _reporting(""):
+        board = schema.table({"adapter": schema.adapter, "chips": lambda chips: chips})(tables)
+    chips = board.get("chips")
+    if not chips or not isinstance(chips, dict):
+        raise BoardError(
+            "chips: the file names no chip; each needs a table of its own, such as [chips.panel]"
+        )
+    description = Description(tuple(_chip(name, keys, board.get("adapter")) for name, keys in chips.items()))
+    kinds = {adapter == transports.MOCK for adapter in description.adapters}
+    if len(kinds) > 1:
+        raise BoardError(
+            'adapter: "mock" runs on virtual time, so it cannot share a board with a real adapter'
+        )
+    check_sharing(description)
+    return description
+
+
+def _chip(name: str, keys: object, board_adapter: str | None) -> ChipDescription:
+    if not name or not name.isprintable() or any(letter.isspace() for letter in name):
+        raise BoardError(f"chips: {quote(name)} cannot name a chip; use one word, such as [chips.panel]")
+    with _reporting(f"{name}: "):
+        keyed = schema.lower_keys(keys)
+        if "model" not in keyed:
+            misspelt = [key for key in keyed if suggest(key, ["model"]).startswith("did")]
+            problem = (
+                "unknown key; did you mean model?" if misspelt else f"is missing; use {', '.join(DRIVERS)}"
+            )
+            raise vol.Invalid(problem, [misspelt[0] if misspelt else "model"])
+        driver = schema.table({"model": find_driver})({"model": keyed["model"]})["model"]
+        options = schema.chip(driver._spec)(keyed)
+    del options["model"]
+    adapter = options.pop("adapter", board_adapter)
+    if adapter is None:
+        raise BoardError(
+            f'{name}: adapter: is missing; put a line such as adapter = "mock" at the top of the file'
+        )
+    tables = {key: options.pop(key) for key in ("pins", "parts", "spi", "sim") if key in options}
+    return ChipDescription(name, driver, adapter, options=options, **tables)
+
+
+@contextmanager
+def _reporting(prefix: str) -> Iterator[None]:
+    try:
+        yield
+    except vol.Invalid as error:
+        key = ".".join(str(step) if str(step).isprintable() else quote(step) for step in error.path)
+        raise BoardError(f"{prefix}{key[:100]}{': ' if key else ''}{error.msg}") from None

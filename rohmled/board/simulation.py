@@ -1,0 +1,123 @@
+"""From a description to models on wires: the board as it would be soldered."""
+
+import os
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
+
+from rohmled.board.assemble import mock_dac_name
+from rohmled.board.description import (
+    AdapterPin,
+    ChipDescription,
+    Dac,
+    Description,
+    IioDac,
+    Mcp4822Dac,
+    PwmDac,
+)
+from rohmled.chips.spec import Role, blame
+from rohmled.sim.analog import Mcp4822Model, amplified, filtered
+from rohmled.sim.bench import Bench, dac_key
+from rohmled.sim.clock import VirtualClock
+from rohmled.sim.model import Footprint, Model, SerialPort
+from rohmled.sim.trace import Trace
+from rohmled.sim.wires import HIGH, LOW, AnalogWire, LogicWire, OpenDrainWire
+from rohmled.transports.adapter import Adapter
+from rohmled.transports.mock.adapter import MockAdapter
+
+_IIO_SUPPLY_V = 3.3  # where the file gives none
+
+
+class Simulation:
+    """The wires exist at once, so that the drivers can refuse a bad board before `populate` builds on it."""
+
+    def __init__(self, description: Description) -> None:
+        self.clock = VirtualClock()
+        self.benches = {adapter: Bench() for adapter in description.adapters}
+        self.models: dict[str, Model] = {}
+        self._chips = description.chips
+        self._mcp4822s: dict[tuple[str, str], Mcp4822Model] = {}
+        self._footprints = {chip.name: self._footprint(chip) for chip in description.chips}
+
+    def adapters(self) -> dict[str, Adapter]:
+        return {name: MockAdapter(self.clock, bench) for name, bench in self.benches.items()}
+
+    def populate(self) -> None:
+        for chip in self._chips:
+            if chip.name not in self.models:
+                model = chip.spec.model
+                model_class = getattr(import_module(f"rohmled.sim.{model.lower()}"), f"{model}Model")
+                self.models[chip.name] = model_class(self.clock, self._footprints[chip.name])
+                with blame(chip.name, "sim.faults"):
+                    for fault, string in chip.sim.faults:
+                        self.models[chip.name].inject(fault, string)
+
+    def record(self, path: str | os.PathLike[str]) -> Trace:
+        trace = Trace(path, self.clock)
+        for name, footprint in self._footprints.items():
+            for key, wire in {**footprint.logic, **footprint.fail}.items():
+                trace.logic(f"{name}_{key}", wire)
+            if footprint.serial:
+                trace.serial(name, footprint.serial.bus, footprint.serial.mode)
+            for key, analog in footprint.analog.items():
+                trace.analog(f"{name}_{key}", analog)
+            model = self.models[name]
+            for index in range(len(model.currents())):
+                model._listen(trace.real(f"{name}_string{index + 1}", partial(_current, model, index)))
+        return trace
+
+    def _footprint(self, chip: ChipDescription) -> Footprint:
+        bench = self.benches[chip.adapter]
+        logic: dict[str, LogicWire] = {}
+        analog: dict[str, AnalogWire] = {}
+        fail: dict[str, OpenDrainWire] = {}
+        for key, pin in chip.pins.items():
+            if isinstance(pin, AdapterPin) and chip.spec.pins[key].role is Role.FAIL:
+                line = bench.wires.setdefault(pin.key, OpenDrainWire())
+                assert isinstance(line, OpenDrainWire)
+                fail[key] = line
+            elif isinstance(pin, AdapterPin):
+                logic[key] = bench.wires.setdefault(pin.key, LogicWire())
+            elif isinstance(pin, Dac):
+                analog[key] = amplified(self._dac_output(chip, key, pin), pin.gain)
+            elif isinstance(pin, float):
+                analog[key] = AnalogWire(pin, tied=True)
+            elif pin != "VREF":
+                logic[key] = LogicWire(HIGH if pin == "high" else LOW, tied=True)
+        load = {
+            key: chip.options[key]
+            for key in ("strings", "outputs_per_string", "max_current")
+            if key in chip.options
+        }
+        return Footprint({**chip.parts, **chip.sim.parts}, logic, analog, fail, self._serial(chip), **load)
+
+    def _serial(self, chip: ChipDescription) -> SerialPort | None:
+        cs = chip.pins.get("cs")
+        if not isinstance(cs, AdapterPin):
+            return None
+        real = replace(
+            chip.spi, select=chip.sim.select or chip.spi.select, frame=chip.sim.frame or chip.spi.frame
+        )
+        bus = self.benches[chip.adapter].bus(cs.name, real.bus)
+        return SerialPort(bus, real.select_high, real.spelling, real.mode, real.bit_order == "lsb")
+
+    def _dac_output(self, chip: ChipDescription, key: str, dac: Dac) -> AnalogWire:
+        bench = self.benches[chip.adapter]
+        if isinstance(dac, Mcp4822Dac):
+            if (chip.adapter, dac.cs.key) not in self._mcp4822s:
+                cs = bench.wires.setdefault(dac.cs.key, LogicWire(HIGH))
+                model = Mcp4822Model(bench.bus(dac.cs.name, dac.bus), cs, dac.supply)
+                self._mcp4822s[chip.adapter, dac.cs.key] = model
+            return self._mcp4822s[chip.adapter, dac.cs.key].outputs[dac.channel]
+        if isinstance(dac, PwmDac):
+            return filtered(bench.wires.setdefault(dac.pin.key, LogicWire()), dac.supply)
+        if isinstance(dac, IioDac):
+            name, full_scale = dac_key(dac.device, dac.channel), dac.supply or _IIO_SUPPLY_V
+        else:
+            name, full_scale = mock_dac_name(chip, key), dac.full_scale
+        bench.full_scales[name] = full_scale
+        return bench.dacs.setdefault(name, AnalogWire())
+
+
+def _current(model: Model, index: int) -> float:
+    return model.currents()[index]

@@ -1,0 +1,83 @@
+"""From a file, however it was saved, to TOML tables."""
+
+import codecs
+import os
+import re
+import tomllib
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+from rohmled.errors import BoardError, MissingFileError
+from rohmled.units import quote
+
+MAX_BYTES = 1_000_000
+MAX_DEPTH = 16
+
+_MARKS = (  # UTF-32 first: one of its marks begins like one of UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_COMMENT_OR_STRING = re.compile(r"""#[^\n]*|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?""")
+_GREEK_OHM_SIGN = re.compile(rb"[0-9][ kKmM]*\xd9")
+
+
+def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:
+    text = _decode(_read(path)).lstrip("\N{BYTE ORDER MARK}").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
+    _check_depth(text)
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise BoardError(f"not valid TOML: {error}{_show_line(text, str(error))}") from None
+
+
+def _read(path: str | os.PathLike[str]) -> bytes:
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise MissingFileError("no such board file; `rohmled init MODEL` writes one") from None
+    except (OSError, ValueError) as error:
+        raise BoardError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
+    if len(data) > MAX_BYTES:
+        raise BoardError("too large for a board file: the limit is 1 MB")
+    return data
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise BoardError(f"starts like {encoding.upper()} but is not; save it as UTF-8") from None
+    # Windows code pages agree on ASCII and on µ. A wrong guess at the rest can spoil only comments and
+    # names: a value with a strange letter in it is refused.
+    data = data.removeprefix(codecs.BOM_UTF8)
+    return data.decode("cp1253" if _GREEK_OHM_SIGN.search(data) else "cp1252", errors="replace")
+
+
+def _check_depth(text: str) -> None:
+    """The parser's time grows with the square of the depth, so look before it does."""
+    bare = _COMMENT_OR_STRING.sub("", text)
+    brackets = accumulate(1 if bracket in "[{" else -1 for bracket in re.findall(r"[][{}]", bare))
+    dots = (key.count(".") for key in re.split(r"[\n=,]", bare))
+    if max(brackets, default=0) > MAX_DEPTH or max(dots) > MAX_DEPTH:
+        raise BoardError(f"nested too deeply for a board file: the limit is {MAX_DEPTH} levels")
+
+
+def _show_line(text: str, message: str) -> str:
+    if not (place := re.search(r"line (\d+), column (\d+)", message)):
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
+        return f", in {quote(line.strip())}; use straight quotes"
+    unquoted = re.search(r"=\s*[^\s\"'[{][^\s\"'=]*\s*$", line[: int(place[2])])
+    return f", in {quote(line.strip())}" + (
+        '; words and values with a unit need quotes: "130k"' if unquoted else ""
+    )
