@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -112,20 +113,24 @@ class Board(ByName[Any]):
     def _open(self, *, attach: bool, keep: bool, only_looking: bool = False) -> Self:
         """`only_looking` leaves the board as it is, however the program ends."""
         self._keep, self._only_looking = keep, only_looking
+        with self._closing_on_error(), self._guard:
+            if not only_looking:
+                exits.protect(self)
+            for name, adapter in self._adapters.items():
+                adapter.open(attach=attach, keep=keep)
+                self._opened.append(name)
+            for chip in self._chips.values():
+                (chip._adopt if attach else chip._open_dark)()
+            self._monitor._start()
+        return self
+
+    @contextmanager
+    def _closing_on_error(self) -> Iterator[None]:
         try:
-            with self._guard:
-                if not only_looking:
-                    exits.protect(self)
-                for name, adapter in self._adapters.items():
-                    adapter.open(attach=attach, keep=keep)
-                    self._opened.append(name)
-                for chip in self._chips.values():
-                    (chip._adopt if attach else chip._open_dark)()
-                self._monitor._start()
+            yield
         except BaseException:
             self._close_after_error()
             raise
-        return self
 
     def _close_after_error(self) -> None:
         try:

@@ -1,1 +1,59 @@
-"""The command line."""
+"""The command line: it parses, calls the library and prints."""
+
+import logging
+import pkgutil
+import warnings
+from importlib import import_module
+from typing import Any
+
+import click
+
+from rohmled.cli import commands
+from rohmled.cli.output import ADAPTER_TROUBLE, BAD_INPUT, FAULT, INTERRUPTED, note
+from rohmled.errors import AdapterError, BoardWarning, ChipError, Error
+
+
+class _Commands(click.Group):
+    """Imports only the command that is run, and turns our errors into a message and an exit status."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(module.name for module in pkgutil.iter_modules(commands.__path__))
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = import_module(f"{commands.__name__}.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", BoardWarning)
+                warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+                return super().invoke(ctx)
+        except KeyboardInterrupt:
+            ctx.exit(INTERRUPTED)
+        except Error as error:
+            note(f"error: {error}")
+            ctx.exit(_exit_status(error))
+
+
+def _exit_status(error: Error) -> int:
+    if isinstance(error, AdapterError):
+        return ADAPTER_TROUBLE
+    return FAULT if isinstance(error, ChipError) else BAD_INPUT
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
+@click.version_option(package_name="rohmled")
+@click.option("-v", "--verbose", is_flag=True, help="Log every register write and event.")
+def main(verbose: bool) -> None:
+    """Drive ROHM LED backlight chips, real or simulated. Start with `rohmled demo`.
+
+    Exit status: 0 fine, 1 a fault or a failed check, 2 bad input, 3 adapter trouble.
+    """
+    if verbose:
+        logging.basicConfig(format="%(message)s")
+        logging.getLogger("rohmled").setLevel(logging.DEBUG)

@@ -65,5 +65,6 @@ class Adapter(Protocol):
         """Release everything, even if a step fails. Harmless when not open.
 
         With `keep`, the pins go on as they are. Otherwise the board has turned the chips off, and
-        the adapter leaves the pins as safe as it can.
+        the adapter leaves the pins as safe as it can. A board that only looked was opened without
+        `keep`, and closes with it.
         """

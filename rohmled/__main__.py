@@ -1,0 +1,3 @@
+from rohmled.cli import main
+
+main()

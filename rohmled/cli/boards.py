@@ -1,0 +1,48 @@
+"""The ways in which commands open a board."""
+
+from pathlib import Path
+from typing import Any
+
+from rohmled.board.board import Board
+from rohmled.board.load import load
+from rohmled.board.opening import prepare
+from rohmled.errors import AdapterError, UnsupportedError
+
+_SETTLE_STEP_S = 0.05
+
+
+def unopened(path: str, simulate: bool, trace: Path | None) -> Board:
+    """No pin has moved yet, so a command can still refuse its arguments."""
+    return prepare(load(path), simulate=simulate, trace=trace)
+
+
+def chosen(board: Board, name: str | None, models: tuple[str, ...] = ()) -> list[Any]:
+    """The named chip, or else all; with `models`, only those that the command can work on."""
+    chips = [board[name]] if name is not None else list(board.values())
+    suited = [chip for chip in chips if not models or chip.model in models]
+    if not suited:
+        found = ", ".join(f"{chip.name} is a {chip.model}" for chip in chips)
+        raise UnsupportedError(f"this command needs a {' or a '.join(models)}, and {found}")
+    return suited
+
+
+def open_to_look(board: Board, chips: list[Any], power_up: bool) -> Board:
+    """Attach and change nothing, or with `power_up` own the board and start the chips dark."""
+    if not power_up:
+        try:
+            return board._open(attach=True, keep=False, only_looking=True)
+        except UnsupportedError as error:
+            raise AdapterError(f"{error}; --power-up starts the chip instead") from None
+    board._open(attach=False, keep=False)
+    with board._closing_on_error():
+        for chip in chips:
+            chip.on()
+        settle(board, chips)
+    return board
+
+
+def settle(board: Board, chips: list[Any]) -> None:
+    """Wait until the chips have started, and have had a moment to find a fault."""
+    while any(chip.status().state == "starting" for chip in chips):
+        board.sleep(_SETTLE_STEP_S)
+    board.sleep(_SETTLE_STEP_S)

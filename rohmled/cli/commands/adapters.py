@@ -1,0 +1,22 @@
+from dataclasses import asdict
+
+import click
+
+from rohmled import transports
+from rohmled.cli import options
+from rohmled.cli.output import say, say_json
+from rohmled.transports.adapter import Sighting
+
+
+@click.command("adapters")
+@options.as_json
+def command(as_json: bool) -> None:
+    """List what is plugged in, and what blocks it."""
+    sightings = [*transports.survey(), Sighting(transports.MOCK, "simulated chips, always there")]
+    if as_json:
+        say_json({"adapters": [asdict(sighting) for sighting in sightings]})
+        return
+    for sighting in sightings:
+        say(f"{sighting.adapter}: {sighting.description}")
+        if sighting.problem:
+            say(f"    blocked: {sighting.problem}")

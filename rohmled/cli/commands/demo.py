@@ -1,0 +1,46 @@
+from pathlib import Path
+
+import click
+
+from rohmled.cli import options
+from rohmled.cli.boards import settle, unopened
+from rohmled.cli.output import FAULT, say
+from rohmled.cli.reports import say_chips
+
+_BOARD = Path(__file__).parents[1] / "demo.toml"
+
+
+@click.command("demo")
+@options.trace
+def command(trace: Path | None) -> None:
+    """Drive five simulated chips, and catch a fault."""
+    with unopened(str(_BOARD), True, trace)._open(attach=False, keep=False) as board:
+        chips, panel = list(board.values()), board["panel"]
+        say(
+            "The real drivers light five simulated chips. Each model works out its currents from its wires.\n"
+        )
+        for chip in chips:
+            chip.duty = 0.4
+            chip.on()
+        settle(board, chips)
+        say_chips(board, chips, as_json=False)
+
+        say("\nString 3 of the panel breaks.")
+        board.sim["panel"].inject("led_open", string=3)
+        broke_at = board.now()
+        if (event := board.monitor.wait(timeout=1)) is None:
+            say("The monitor missed it.")
+            raise click.exceptions.Exit(FAULT)
+        say(f"The monitor caught it after {(event.time - broke_at) * 1e3:.2f} ms: {event}")
+        say_chips(board, [panel], as_json=False, list_faults=False)
+
+        say("\nThe pin cannot say which string, so diagnose() tries each.")
+        say(f"Bad strings: {sorted(panel.diagnose(skip_bad=True).bad_strings)}. The others carry on.")
+        settle(board, chips)
+        say_chips(board, [panel], as_json=False)
+
+    violations = [violation for model in board.sim.values() for violation in model.violations]
+    lit = sum(amperes > 0 for model in board.sim.values() for amperes in model.currents())
+    say(f"\nThe board is closed, with {lit} strings lit and {len(violations)} datasheet rules broken.")
+    if violations or lit:
+        raise click.exceptions.Exit(FAULT)

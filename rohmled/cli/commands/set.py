@@ -1,0 +1,80 @@
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rohmled.board.board import Board
+from rohmled.cli import options
+from rohmled.cli.boards import chosen, settle, unopened
+from rohmled.cli.output import note
+from rohmled.cli.reports import exit_status, follow, say_chips, say_event
+from rohmled.errors import UnsupportedError
+
+
+@click.command("set")
+@options.board
+@options.chip
+@click.option("--brightness", type=options.FRACTION, help="As perceived, such as 40%.")
+@click.option("--duty", type=options.FRACTION, help="The share of the time lit.")
+@click.option("--current", type=options.AMPERES, help="In each string while lit, such as 60mA. Needs a DAC.")
+@options.duration
+@click.option("--keep", is_flag=True, help="Exit and leave the board lit, unless it has a fault.")
+@options.simulate
+@options.as_json
+@options.trace
+def command(
+    path: str,
+    chip: str | None,
+    duration: float | None,
+    keep: bool,
+    simulate: bool,
+    as_json: bool,
+    trace: Path | None,
+    **given: float | None,
+) -> None:
+    """Light a chip, or all, until Ctrl-C."""
+    settings = {key: value for key in ("current", "duty", "brightness") if (value := given[key]) is not None}
+    if not settings or {"duty", "brightness"} <= settings.keys():
+        raise click.UsageError("give --brightness or --duty, with or without --current")
+    board = unopened(path, simulate, trace)
+    _apply(chosen(board, chip), settings)  # a value out of reach is refused before any pin moves
+
+    with _open(board, path, keep) as board:
+        chips, since = chosen(board, chip), board.now()
+        _apply(chips, settings)
+        for each in chips:
+            each.on()
+        settle(board, chips)
+        say_chips(board, chips, as_json, list_faults=False)
+        if duration is None and not keep:
+            note("holding; Ctrl-C turns it off")
+        left = None if duration is None and not keep else max(0.0, since + (duration or 0.0) - board.now())
+        faults = follow(board, chips, left, partial(_report, since=since, as_json=as_json))
+        if status := exit_status(faults):
+            raise click.exceptions.Exit(status)  # as an exception, so that --keep ends dark too
+
+
+def _apply(chips: list[Any], settings: dict[str, float]) -> None:
+    for chip in chips:
+        # Whichever lowers the light goes first, so that a running chip does not flash in between.
+        current_falls = "current" in settings and chip._current.known and settings["current"] < chip.current
+        for key in settings if current_falls else reversed(settings):
+            setattr(chip, key, settings[key])
+
+
+def _open(board: Board, path: str, keep: bool) -> Board:
+    """With `keep`, take over without a flicker where the adapter can."""
+    try:
+        return board._open(attach=keep, keep=keep)
+    except UnsupportedError:
+        if not keep:
+            raise
+    return unopened(path, False, None)._open(attach=False, keep=True)
+
+
+def _report(event: Any, since: float, as_json: bool) -> None:
+    if as_json:
+        note(str(event))  # standard output holds one document
+    else:
+        say_event(event, since, as_json=False)

@@ -1,0 +1,40 @@
+"""The arguments and options that several commands have."""
+
+import math
+from pathlib import Path
+
+import click
+
+from rohmled.errors import Error
+from rohmled.units import Quantity
+
+
+class Value(click.ParamType[float]):
+    """Read as in a board file: 40%, 60mA, 4k7."""
+
+    def __init__(self, name: str, quantity: Quantity) -> None:
+        self.name = name
+        self._quantity = quantity
+
+    def convert(self, value: object, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            return self._quantity(value)
+        except Error as error:
+            self.fail(str(error), param, ctx)
+
+
+FRACTION = Value("percent", Quantity("%", 0, 1))
+AMPERES = Value("current", Quantity("A", 0, 20))
+SECONDS = Value("time", Quantity("s", 0, math.inf))
+
+board = click.argument("path", metavar="BOARD")
+chip = click.argument("chip", required=False)
+simulate = click.option("--simulate", is_flag=True, help="Run the same board file on simulated chips.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+trace = click.option(
+    "--trace", type=click.Path(dir_okay=False, path_type=Path), help="Record the wires in a VCD file."
+)
+duration = click.option("--for", "duration", type=SECONDS, help="Stop after this long, not at Ctrl-C.")
+power_up = click.option(
+    "--power-up", is_flag=True, help="Start the chip at duty 0 instead of attaching, and end with it off."
+)
