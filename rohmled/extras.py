@@ -1,0 +1,31 @@
+"""Imports the optional libraries, or says how to install them."""
+
+from importlib import import_module
+from types import ModuleType
+
+from rohmled.errors import Error
+
+# For each top-level module: its name on PyPI, and the extra that brings it.
+_EXTRAS = {
+    "numpy": ("numpy", "images"),
+    "PIL": ("Pillow", "images"),
+    "matplotlib": ("matplotlib", "plot"),
+    "textual": ("Textual", "watch"),
+    "mpremote": ("mpremote", "bridge"),
+}
+
+
+class MissingExtraError(Error, ImportError):
+    """An optional library is not installed, or does not load."""
+
+
+def need(module_name: str) -> ModuleType:
+    """Import an optional library or one of its submodules, such as `PIL.Image`."""
+    package = module_name.partition(".")[0]
+    library, extra = _EXTRAS[package]
+    try:
+        return import_module(module_name)
+    except ImportError as error:
+        trouble = "is not installed" if error.name == package else f"does not load ({error})"
+        cure = f'run `pip install ".[{extra}]"` in a clone of rohmled'
+        raise MissingExtraError(f"this needs {library}, which {trouble}; {cure}", name=package) from error
