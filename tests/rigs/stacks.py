@@ -1,0 +1,72 @@
+"""Any board file on a real transport, whose far end is wired to the chip models.
+
+    with on_its_stack(path) as rig, rohmled.open(path) as board:
+        ...
+        rig.models["panel"].currents()
+
+Inside the block, `rohmled.open` and the command line take the board for a real one, and get virtual time.
+The models outlive each board, so a test can close one and attach another.
+"""
+
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from rohmled.board.load import load
+from rohmled.board.simulation import Simulation
+from tests.rigs.virtual_ftdi import VirtualFtdi
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+ASSUMED_FRAMING = 'select = "high", frame = "R0AAAAAADDDDDDDD"'
+
+
+@dataclass
+class Rig:
+    clock: Any
+    models: dict
+    wires: dict
+    device: Any  # a VirtualFtdi or a FakeLinux
+
+
+def probed_example(name, folder):
+    """An example board file, with the line that the probe would add for a BD9202."""
+    text = (EXAMPLES / name).read_text()
+    if "\nspi = {" in text:
+        text = text.replace("\nspi = {", f"\nspi = {{ {ASSUMED_FRAMING},")
+    (folder / name).write_text(text.replace("\n# spi = {", "\nspi = {"))
+    return folder / name
+
+
+@contextmanager
+def on_its_stack(path, **options):
+    """`options` go to the virtual device or the stand-in kernel."""
+    description = load(path)
+    (adapter,) = description.adapters
+    simulation = Simulation(description)
+    bench = simulation.benches[adapter]
+    for chip in description.chips:
+        if (chip.sim.select or chip.spi.select) == "low":
+            bench.wires[chip.pins["cs"].key].drive(True)  # the pull-up that such a board has
+    simulation.populate()
+    build = _linux if adapter == "linux" else _ftdi
+    with build(description, simulation.clock, bench, options) as device, _virtual_time(simulation.clock):
+        yield Rig(simulation.clock, simulation.models, bench.wires, device)
+
+
+def _virtual_time(clock):
+    return mock.patch("rohmled.board.opening.SystemClock", lambda: clock)
+
+
+def _ftdi(description, clock, bench, options):
+    product = description.adapters[0].split(":")[2].partition("/")[0]
+    pulsed = {chip.pins[key].key for chip in description.chips for key in chip.pulsed}
+    pulsed |= {pin.pin.key for chip in description.chips for pin in chip.pins.values() if hasattr(pin, "pin")}
+    return VirtualFtdi(clock, bench.wires, bench.buses["spi0"], product, pulsed=sorted(pulsed), **options)
+
+
+def _linux(description, clock, bench, options):
+    from tests.rigs.fake_linux import FakeLinux  # which needs gpiod and spidev
+
+    return FakeLinux(clock, bench.wires, dict(bench.buses), bench.dacs, **options)
