@@ -18,7 +18,9 @@ from rohmled.errors import (
 if TYPE_CHECKING:
     from rohmled.board.board import Board
     from rohmled.board.opening import open
+    from rohmled.board.probe import probe
     from rohmled.board.registry import BD81A74, BD6586, BD9202, BD9394, BD94062
+    from rohmled.chips.diagnosis import Diagnosis
     from rohmled.chips.faults import FaultEvent, Status
 
 __all__ = [
@@ -32,6 +34,7 @@ __all__ = [
     "BoardError",
     "BoardWarning",
     "ChipError",
+    "Diagnosis",
     "Error",
     "FaultEvent",
     "RangeError",
@@ -40,6 +43,7 @@ __all__ = [
     "Status",
     "UnsupportedError",
     "open",
+    "probe",
 ]
 
 # Loaded on first use, so that importing the package costs next to nothing.
@@ -47,6 +51,8 @@ _HOMES = {
     "Board": "board.board",
     "FaultEvent": "chips.faults",
     "Status": "chips.faults",
+    "probe": "board.probe",
+    "Diagnosis": "chips.diagnosis",
     "open": "board.opening",
     **dict.fromkeys((name for name in __all__ if name.startswith("BD")), "board.registry"),
 }

@@ -1,7 +1,12 @@
+import itertools
+from contextlib import ExitStack
+
 import hypothesis
 import pytest
 
+import rohmled
 from rohmled.sim.model import Model
+from tests.rigs.boards import board_text, chip
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -22,3 +27,34 @@ def no_violation_goes_unnoticed(request, monkeypatch):
     yield
     expected = {rule for marker in request.node.iter_markers("provokes") for rule in marker.args}
     assert {rule for rule, _ in recorded} == expected, recorded[:5]
+
+
+@pytest.fixture
+def board_file(tmp_path):
+    """Writes a board file from chips' tables, by name."""
+    numbers = itertools.count()
+
+    def write(adapter="mock", tables=(), **chips):
+        path = tmp_path / f"board{next(numbers)}.toml"
+        path.write_text(board_text(chips, adapter, **dict(tables)))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def open_board(board_file):
+    """Opens a simulated board of these chips, and closes it after the test."""
+    with ExitStack() as boards:
+        yield lambda **chips: boards.enter_context(rohmled.open(board_file(**chips)))
+
+
+@pytest.fixture
+def one(open_board):
+    """Opens a board with one chip. Returns the board, the driver and the model."""
+
+    def open_one(model, **changes):
+        board = open_board(chip=chip(model, **changes))
+        return board, board["chip"], board.sim["chip"]
+
+    return open_one

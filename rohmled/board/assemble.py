@@ -113,7 +113,14 @@ def assemble(
         drivers[chip.name]._guard = guard  # one for all, since a shared enable involves several
         drivers[chip.name]._check_adapter = adapters[chip.adapter].check
     join_lines(list(drivers.values()))
+    _introduce_fail_neighbours(list(drivers.values()))
     return drivers
+
+
+def _introduce_fail_neighbours(chips: list[Perceived]) -> None:
+    lines = {chip: {id(fail.pin) for fail in chip._fail_pins} for chip in chips}
+    for chip in chips:
+        chip._fail_neighbours = [other for other in chips if other is not chip and lines[chip] & lines[other]]
 
 
 def _driver(chip: ChipDescription, pins: dict[str, Any], clock: hal.Clock) -> Perceived:

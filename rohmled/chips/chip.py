@@ -7,13 +7,14 @@ from typing import Any, ClassVar, Self
 
 from rohmled import hal
 from rohmled.chips.current import Current
+from rohmled.chips.diagnosis import Diagnosis, Trial
 from rohmled.chips.enable import EnableLine
 from rohmled.chips.faults import ADAPTER, READBACK, RECOVERY, FailPin, FaultBook, State, Status
 from rohmled.chips.shutdown import shut_down
 from rohmled.chips.spec import ChipSpec, Tied, blame
 from rohmled.chips.wiring import Wiring
 from rohmled.clock import SystemClock
-from rohmled.errors import AdapterError, ChipError, Error, ShutdownError, StateError
+from rohmled.errors import AdapterError, ChipError, Error, ShutdownError, StateError, UnsupportedError
 from rohmled.guard import Guard
 from rohmled.units import as_fraction
 
@@ -49,12 +50,13 @@ class Chip(ABC):
         self._guard = Guard()
         self._book = FaultBook(self._name)
         self._fail_pins: list[FailPin] = []
+        self._fail_neighbours: list[Chip] = []  # the others on its FAIL lines
         self._lines: list[EnableLine] = []
         self._unraised_enables: dict[str, hal.OutputPin] = {}
         self._check_adapter: Callable[[], None] = lambda: None
         self._on = False  # what the user wants
         self._running = False  # powered, with the settings loaded
-        self._testing = False  # a diagnosis has the chip
+        self._trial: Trial | None = None
         self._closed = False
         self._started_at = -math.inf
 
@@ -98,7 +100,7 @@ class Chip(ABC):
             self._require_open()
             with blame(self._name, "current", None):
                 self._current.choose(amperes)
-            if self._running and not self._testing:
+            if self._running and not self._trial:
                 self._attempt(self._current.apply)
 
     @property
@@ -121,7 +123,7 @@ class Chip(ABC):
         """Go dark and power down. The settings are kept for the next `on`."""
         with self._guard:
             if not self._closed:
-                self._on = self._testing = False
+                self._on, self._trial = False, None
                 self._book.end(RECOVERY, self._clock.now())
                 shut_down(self)
 
@@ -133,6 +135,10 @@ class Chip(ABC):
                 self._check_recover()
                 self._on = True
                 self._attempt(self._restart)
+
+    def diagnose(self) -> Diagnosis:
+        """Light the strings in turn to find the bad ones, then go back to the earlier state."""
+        raise UnsupportedError(f"{self._name}: a {self.model} has no pin that tells of a bad string")
 
     def status(self) -> Status:
         """Look at the chip now. Looking changes nothing."""
@@ -223,7 +229,7 @@ class Chip(ABC):
     # The sequences.
 
     def _follow_settings(self) -> None:
-        if not self._on or self._testing:
+        if not self._on or self._trial:
             return
         if not self._needs_power():
             shut_down(self)
@@ -251,11 +257,11 @@ class Chip(ABC):
         self._arm()
 
     def _end_halt(self) -> None:
-        for source in (ADAPTER, READBACK, RECOVERY):
+        for source in (ADAPTER, READBACK) if self._trial else (ADAPTER, READBACK, RECOVERY):
             self._book.end(source, self._clock.now())
 
     def _arm(self) -> None:
-        if not self._testing:
+        if not any(chip._trial for chip in (self, *self._fail_neighbours)):
             for fail in self._fail_pins:
                 fail.arm(self._clock.now())
 
@@ -331,7 +337,7 @@ class Chip(ABC):
                 fail.sample(self._clock)
             if thoroughly:
                 self._check_adapter()
-                if self._running and not self._testing:
+                if self._running and not self._trial:
                     self._read_back()
         except OSError as error:
             self._distrust()
@@ -343,7 +349,7 @@ class Chip(ABC):
     def _healthy_state(self) -> State:
         if not self._on:
             return "off"
-        if self._clock.now() < self._started_at + self._start_time:
+        if self._trial or self._clock.now() < self._started_at + self._start_time:
             return "starting"
         return "ok" if self._fail_pins else "unmonitored"
 
@@ -353,7 +359,7 @@ class Chip(ABC):
 
     def _require_free(self) -> None:
         self._require_open()
-        if self._testing:
+        if self._trial:
             raise StateError(f"{self._name}: a diagnosis is running; off() would cancel it")
 
     def _add_enable(self, key: str, pin: hal.OutputPin | Tied, reason: str = "lighting the chip") -> None:

@@ -74,7 +74,7 @@ class AutoRecovery:
             sources &= {READBACK}
         elif chip._running:
             sources.discard(ADAPTER)  # a read failed, which says nothing about the chip
-        return bool(sources) and chip._on and not chip._testing
+        return bool(sources) and chip._on and not chip._trial
 
     def _try(self, chip: Chip, record: _Record) -> None:
         with chip._guard:

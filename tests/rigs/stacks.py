@@ -55,8 +55,13 @@ def on_its_stack(path, **options):
         yield Rig(simulation.clock, simulation.models, bench.wires, device)
 
 
+@contextmanager
 def _virtual_time(clock):
-    return mock.patch("rohmled.board.opening.SystemClock", lambda: clock)
+    with (
+        mock.patch("rohmled.board.opening.SystemClock", return_value=clock),
+        mock.patch("rohmled.board.probe.SystemClock", return_value=clock),
+    ):
+        yield
 
 
 def _ftdi(description, clock, bench, options):

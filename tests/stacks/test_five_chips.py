@@ -138,7 +138,7 @@ def test_an_unplug_is_an_event_and_the_board_opens_again(name, path, rig):
     chip.duty = 0.5
     chip.on()
     board.sleep(0.7)
-    with pytest.raises(rohmled.AdapterError, match="pulled|unplugged|gone"), board:  # noqa: PT012
+    with pytest.raises(rohmled.AdapterError, match=r"pulled|unplugged|gone"), board:  # noqa: PT012
         rig.device.unplug()
         board.sleep(1)
         assert "adapter" in [event.pin for event in board.monitor.events if event.active]

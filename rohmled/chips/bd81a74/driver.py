@@ -3,7 +3,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from rohmled import hal
-from rohmled.chips.bd81a74 import facts
+from rohmled.chips.bd81a74 import diagnosis, facts
+from rohmled.chips.diagnosis import Diagnosis
 from rohmled.chips.pwm_chip import PwmChip
 from rohmled.chips.spec import Tied
 from rohmled.errors import BoardWarning
@@ -37,10 +38,9 @@ class BD81A74(PwmChip):
             problem = "is tied high, but the chip stops after a long dark and only EN restarts it"
             raise wiring.refuse("pins.en", f"{problem}; wire it to the adapter")
 
-        self._selected = wiring.outputs
         self._leden = {"leden1": leden1, "leden2": leden2}
-        for (key, pin), high in zip(self._leden.items(), facts.SELECTIONS[self._selected], strict=True):
-            wiring.driven(key, pin, high, f"using {self._selected} of the 4 outputs (see strings)")
+        for (key, pin), high in zip(self._leden.items(), facts.SELECTIONS[wiring.outputs], strict=True):
+            wiring.driven(key, pin, high, f"using {wiring.outputs} of the 4 outputs (see strings)")
         self._sync = self._checked_sync(sync)
 
         limits = wiring.limits(facts.MIN_CURRENT_A, facts.MAX_CURRENT_A)
@@ -60,6 +60,14 @@ class BD81A74(PwmChip):
             problem = f"a gap of {show(self._longest_dark, 's')} between pulses may stop the chip"
             remedy = f"use {show(1 / self._longest_dark, 'Hz')} or more"
             warnings.warn(f"{self._name}: pwm_frequency: {problem}; {remedy}", BoardWarning, stacklevel=2)
+
+    def diagnose(self) -> Diagnosis:
+        """Narrow a fault down through LEDEN1 and LEDEN2. The strings flash at full light meanwhile."""
+        return diagnosis.diagnose(self)
+
+    def _can_select(self, outputs: int) -> bool:
+        levels = zip(self._leden.values(), facts.SELECTIONS[outputs], strict=True)
+        return all(not isinstance(pin, str) or (pin == "high") == high for pin, high in levels)
 
     def _checked_sync(self, sync: hal.PwmOutput | Tied) -> hal.PwmOutput | None:
         if isinstance(sync, str):
@@ -91,11 +99,15 @@ class BD81A74(PwmChip):
         dark_since = max(self._dimmer.dark_since, self._lines[0].rose_at)
         return self._duty > 0 and self._darkens_alone and self._clock.now() - dark_since >= self._longest_dark
 
+    def _update(self) -> None:
+        self._dimmer.write(self._trial.setting.duty if self._trial else self._duty)
+
     def _before_enable(self) -> None:
         super()._before_enable()
         if self._sync:
             self._sync.write(_sync_duty(self._sync))
-        self._set_leden(facts.SELECTIONS[self._selected])  # last: LEDEN is above VREG until EN rises
+        outputs = self._trial.setting.outputs if self._trial else self._wiring.outputs
+        self._set_leden(facts.SELECTIONS[outputs])  # last: LEDEN is above VREG until EN rises
 
     def _after_disable(self) -> None:
         self._set_leden((False, False))

@@ -4,20 +4,22 @@ from functools import partial
 from typing import Any, Literal
 
 from rohmled import hal
-from rohmled.chips.bd9202 import facts, levels
+from rohmled.chips.bd9202 import diagnosis, facts, levels
 from rohmled.chips.bd9202.access import Channels, Registers
 from rohmled.chips.bd9202.frame import check_spelling, frame_for
 from rohmled.chips.bd9202.port import WHAT_TO_CHECK, RegisterPort, after
 from rohmled.chips.bd9202.registers import ADDRESSES, DUTIES, LAYOUTS, PARADRV, PWMCNT, PWMRST, Layout
 from rohmled.chips.chip import Chip
 from rohmled.chips.current import Current, FixedCurrent
+from rohmled.chips.diagnosis import Diagnosis
 from rohmled.chips.faults import READBACK
 from rohmled.chips.spec import CURRENT, Tied, blame
 from rohmled.errors import ChipError, RangeError, StateError, WrongTypeError
-from rohmled.units import as_fraction, quote, show
+from rohmled.units import Quantity, as_fraction, quote, show
 
 # With PWMEN clear these light nothing, and no stuck line echoes them.
 _GREETING = ((DUTIES[1][0].address, 0x5A), (DUTIES[2][0].address, 0xA5))
+_DRAIN = Quantity("s", 0, 3600)
 
 
 class BD9202(Chip):
@@ -92,6 +94,23 @@ class BD9202(Chip):
             self._levels = wanted
             self._attempt(self._follow_settings)
 
+    def diagnose(self, *, skip_bad: bool = False, drain: float | None = None) -> Diagnosis:
+        """Name every bad string, at the lowest current. `skip_bad` then carries on without them.
+
+        `drain` is how many seconds the output takes to discharge, if not what the parts suggest.
+        """
+        with blame(self._name, "drain", None):
+            seconds = None if drain is None else _DRAIN(drain)
+        self._known_levels()
+        return diagnosis.diagnose(self, skip_bad=skip_bad, drain=seconds)
+
+    def recover(self) -> None:
+        """After a string fault, this waits for the output to drain if it must."""
+        if self._on and any(fault.pin == "fail2" for fault in self.status().faults):
+            diagnosis.restart_once_drained(self)
+        else:
+            super().recover()
+
     def _current_from(self, vset: hal.AnalogOutput | float | str | None) -> Current:
         wiring = self._wiring
         limits = wiring.limits(CURRENT.low, facts.MAX_CURRENT_A)
@@ -127,6 +146,10 @@ class BD9202(Chip):
         return [
             0 if number in self._skipped else level for number, level in enumerate(self._known_levels(), 1)
         ]
+
+    def _output_levels(self) -> list[int]:
+        """What the chip should make now, also on the outputs that have no string."""
+        return (self._trial.setting if self._trial else self._lit_levels()) + self._unconnected
 
     def _duties(self) -> list[float]:
         return [level / facts.PWM_STEPS for level in self._lit_levels()]
@@ -171,7 +194,7 @@ class BD9202(Chip):
             raise ChipError(f"{self._name} does not answer: {WHAT_TO_CHECK}; {advice}")
         # Every register is written, so that nothing rests on the reset having worked.
         blank = [(address, 0) for address in reversed(ADDRESSES[1:])]
-        lit = self._lit_levels() + self._unconnected
+        lit = self._output_levels()
         self._port.write(blank + levels.writes_for(lit, [0] * len(ADDRESSES), self._paired))
 
     def _update(self) -> None:
@@ -179,9 +202,7 @@ class BD9202(Chip):
             return
         if not self._port.trusted:
             self._run()
-        elif writes := levels.writes_for(
-            self._lit_levels() + self._unconnected, self._port.cache, self._paired
-        ):
+        elif writes := levels.writes_for(self._output_levels(), self._port.cache, self._paired):
             self._port.write(writes)
 
     def _check_recover(self) -> None:

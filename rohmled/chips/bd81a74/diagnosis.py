@@ -1,0 +1,74 @@
+"""Narrows a BD81A74's fault down by starting it with string 1, then 1 and 2, and so on.
+
+LEDEN1 and LEDEN2 cannot leave out a low string, so a bad one hides most faults in those above it.
+"""
+
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+from rohmled.chips.bd81a74 import facts
+from rohmled.chips.diagnosis import Diagnosis, Trial
+
+if TYPE_CHECKING:
+    from rohmled.chips.bd81a74.driver import BD81A74
+
+_SOFT_START_MARGIN = 2.0  # its charging current has a wide tolerance
+
+
+class Setting(NamedTuple):
+    outputs: int
+    duty: float
+
+
+def diagnose(chip: "BD81A74") -> Diagnosis:
+    per_string, parts = chip._wiring.outputs_per_string, chip._wiring.parts
+    counts = [n for n in range(1, chip.strings + 1) if chip._can_select(n * per_string)]
+    soft_start = facts.soft_start_time(parts.get("c_ss", facts.MAX_C_SS_F))
+    dwell = _SOFT_START_MARGIN * soft_start + facts.counter_range(min(chip._frequencies()))[1]
+    restart = partial(chip._start, with_edge=True)
+
+    with Trial(chip, Setting(counts[0] * per_string, 0.0)) as trial:
+        trial.step(restart)
+        if low := trial.low_pins(0.0):
+            causes = ("uvlo", "wiring") if "fail2" in low else ("ovp", "ocp")
+            return Diagnosis(
+                {}, frozenset(range(1, chip.strings + 1)), causes, detail="FAIL is low before any light"
+            )
+        seen: dict[int, set[str]] = {}
+        for count in counts:
+            trial.setting = Setting(count * per_string, 1.0)  # a short is counted only while PWM is high
+            trial.step(restart)
+            seen[count] = trial.low_pins(dwell)
+            if "fail1" in seen[count]:
+                break  # nothing more can fall
+    return _judge(seen, chip.strings, sees_opens=len(chip._fail_pins) == 2)
+
+
+def _judge(seen: dict[int, set[str]], strings: int, *, sees_opens: bool) -> Diagnosis:
+    """`seen` has the low pins for each number of strings tried."""
+    bad: dict[int, tuple[str, ...]] = {}
+    supply: tuple[str, ...] = ()
+    suspects: set[int] = set()
+    detail = ""
+    good = previous = 0
+    for count, low in seen.items():
+        first_to_fail, added = good == previous, range(previous + 1, count + 1)
+        previous = count
+        if not low:
+            good = count
+        elif low == {"fail1"}:
+            supply = ("ovp", "ocp")
+        elif "fail1" in low and len(added) == 1:
+            bad[count] = ("led_open",)
+        elif "fail1" in low:
+            suspects.update(added)
+        elif first_to_fail and count == 1:
+            supply = ("scp",)
+            detail = "the output or string 1 is shorted to ground" + ("" if sees_opens else ", or it is open")
+        elif first_to_fail and good > 1 and len(added) == 1:
+            bad[count] = ("led_short", "scp") if sees_opens else facts.FAIL2_CAUSES
+        elif first_to_fail:
+            suspects.update(added if good > 1 else range(1, count + 1))
+    # Lit only alone, string 1 could not have shown a short.
+    unjudged = frozenset(range(good + 1 if good > 1 else 1, strings + 1)) - bad.keys()
+    return Diagnosis(bad, unjudged, supply, frozenset(suspects), detail)

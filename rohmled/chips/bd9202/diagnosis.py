@@ -1,0 +1,167 @@
+"""Finds a BD9202's bad strings from the one pin that all eight share.
+
+An open string fails when lit alone. So does a good one on an output that is still charged, until that has
+drained. A shorted string needs less voltage than the others, so it fails beside a good one, and also just
+after a good one has charged the output: that tells which of two strings that disagree is the short.
+"""
+
+import math
+from collections.abc import Callable, Collection, Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+from rohmled.chips.bd9202 import facts, levels
+from rohmled.chips.diagnosis import Diagnosis, Trial
+from rohmled.errors import ChipError
+
+if TYPE_CHECKING:
+    from rohmled.chips.bd9202.driver import BD9202
+
+_REFERENCE_PARTS = {"c_out": 220e-6, "r_ovp_top": 560e3, "r_ovp_bottom": 20e3}
+_OVP_PIN_V = 2.0
+_CAPACITOR_MARGIN = 1.2
+_FILTER_MARGIN = 2.0
+_SHORTED_SHARE = 0.75  # of a good string's voltage, which we allow a shorted one to fall to
+_BOOST_RISE_S = 0.05  # none is given
+_UNKNOWN_DWELL_S = 0.25  # covers a CP2 of up to 47 nF
+_UNKNOWN_RECOVERY_S = 1.0
+_RETRY_SHARES = (0, 1 / 64, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2)  # of the drain time
+
+
+def drain_time(parts: Mapping[str, float]) -> float:
+    """How long the OVP divider takes to bring a charged output down to where any string passes."""
+    parts = {**_REFERENCE_PARTS, **parts}
+    divider = parts["r_ovp_top"] + parts["r_ovp_bottom"]
+    ovp = _OVP_PIN_V * divider / parts["r_ovp_bottom"]
+    string = _SHORTED_SHARE * parts.get("leds_per_string", math.inf) * parts.get("led_vf", math.inf)
+    return _CAPACITOR_MARGIN * divider * parts["c_out"] * math.log(ovp / min(ovp / 2, string))
+
+
+def diagnose(chip: "BD9202", *, skip_bad: bool, drain: float | None) -> Diagnosis:
+    strings = range(1, chip.strings + 1)
+    with Trial(chip, [0] * chip.strings) as trial:
+        tester = _Tester(chip, trial, drain_time(chip._wiring.parts) if drain is None else drain)
+        opens: list[int] = []
+        try:
+            tester.start(chip._current.apply_lowest)
+            opens += (string for string in strings if not tester.settle_on({string}))
+            shorts, unjudged, detail = _find_shorts(tester, [n for n in strings if n not in opens])
+            if good := [n for n in strings if n not in (*opens, *shorts)]:
+                tester.settle_on(good[:1])  # leaves the output where the good strings need it
+        except _NoVerdictError as stop:
+            causes = dict.fromkeys(opens, ("led_open",))
+            return Diagnosis(causes, frozenset(strings) - set(opens), stop.causes, detail=str(stop))
+        found = dict.fromkeys(opens, ("led_open",)) | dict.fromkeys(shorts, ("led_short",))
+        if not good and chip.strings > 1:
+            detail = "no string lit, so look at what they share too: the connector and the boost stage"
+        chip._skipped = frozenset(found) if skip_bad else chip._skipped & frozenset(found)
+        suspects = frozenset(unjudged if len(unjudged) > 1 else ())
+        return Diagnosis(found, frozenset(unjudged), suspects=suspects, detail=detail)
+
+
+def restart_once_drained(chip: "BD9202") -> None:
+    """After an open string, the user's settings may fail just because the output is still charged."""
+    parts, wanted = chip._wiring.parts, list(chip._lit_levels())
+    with Trial(chip, [0] * chip.strings) as trial:
+        tester = _Tester(chip, trial, drain_time(parts) if "c_out" in parts else _UNKNOWN_RECOVERY_S)
+        try:
+            tester.start(chip._current.apply, dwell=0.0)
+            tester.settle(wanted)
+        except _NoVerdictError:
+            pass  # the monitor reports it once the chip is back
+
+
+class _NoVerdictError(Exception):
+    def __init__(self, causes: tuple[str, ...], detail: str) -> None:
+        super().__init__(detail)
+        self.causes = causes
+
+
+class _Tester:
+    def __init__(self, chip: "BD9202", trial: Trial, drain: float) -> None:
+        self._chip, self._trial, self._drain = chip, trial, drain
+        self._dwell = _UNKNOWN_DWELL_S
+        if "c_cp2" in chip._wiring.parts:
+            slowest = max(chip._wiring.parts.get(part, 0.0) for part in ("c_cp1", "c_cp2"))
+            self._dwell = _BOOST_RISE_S + _FILTER_MARGIN * facts.filter_time(slowest)
+
+    def start(self, set_current: Callable[[], None], dwell: float | None = None) -> None:
+        self._step(self._chip._restart)
+        self._step(set_current)
+        if not self._passes(self._trial.setting, dwell):
+            raise _NoVerdictError(
+                ("wiring",), "FAIL2 is low with nothing lit: check its pull-up and any chip that shares it"
+            )
+
+    def settle_on(self, strings: Collection[int]) -> bool:
+        return self.settle(self._full(strings))
+
+    def settle(self, wanted: list[int]) -> bool:
+        """Whether they pass, given the time to drain. If so, they stay lit."""
+        for share in _RETRY_SHARES:
+            self._clear()
+            self._trial.pause(share * self._drain)
+            if self._passes(wanted):
+                return True
+        self._clear()
+        return False
+
+    def fail_after(self, first: int, then: Collection[int]) -> bool:
+        if not self.settle_on({first}):
+            raise _NoVerdictError(("wiring",), f"string {first} passed once and then failed: it may be loose")
+        return not self._passes(self._full(then))
+
+    def _full(self, strings: Collection[int]) -> list[int]:
+        return [levels.FULL if n in strings else 0 for n in range(1, self._chip.strings + 1)]
+
+    def _clear(self) -> None:
+        self._trial.setting = self._full(())
+        self._step(self._chip._port.reset)
+
+    def _passes(self, wanted: list[int], dwell: float | None = None) -> bool:
+        self._trial.setting = wanted
+        self._step(self._chip._update)
+        low = self._trial.low_pins(self._dwell if dwell is None else dwell)
+        if low == {"fail1"}:
+            raise _NoVerdictError(facts.FAIL1_CAUSES, "FAIL1 is low, and no string is flagged")
+        if not low and self._chip._port.readback:
+            self._step(self._require_no_reset)  # a chip that has reset itself passes every test
+        return not low
+
+    def _require_no_reset(self) -> None:
+        if self._chip._port.read() != self._chip._port.cache:
+            raise ChipError(f"{self._chip.name} lost its registers during the test")
+
+    def _step(self, action: Callable[[], None]) -> None:
+        try:
+            self._trial.step(action)
+        except ChipError as error:
+            raise _NoVerdictError((*facts.RESET_CAUSES, "wiring"), str(error)) from None
+
+
+def _find_shorts(tester: _Tester, closed: list[int]) -> tuple[list[int], list[int], str]:
+    """The shorted strings, the unjudged ones, and what the reader should know."""
+    if len(closed) < 2:
+        return [], closed, "a short shows only beside a good string" if closed else ""
+    if not tester.fail_after(closed[0], closed):
+        return [], [], ""
+    tallest, tried = closed[0], set()
+    while True:
+        tried.add(tallest)
+        odd = [n for n in closed if n != tallest and tester.fail_after(tallest, {tallest, n})]
+        is_taller = partial(tester.fail_after, then={tallest})
+        if (taller := next(filter(is_taller, (n for n in odd if n not in tried)), None)) is None:
+            break
+        tallest = taller
+    if any(tester.fail_after(tallest, {n}) for n in odd):
+        return odd, [], ""
+
+    # The output drains within the filter time, so nothing tells which group needs less voltage.
+    fewer, more = sorted((odd, [n for n in closed if n not in odd]), key=len)
+    if fewer and len(fewer) < len(more):
+        return fewer, [], "these differ from most of the strings, which were taken to be the good ones"
+    return (
+        [],
+        closed,
+        "FAIL2 falls when they are lit together, but the output drains too fast to tell which is shorted",
+    )

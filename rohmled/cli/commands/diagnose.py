@@ -1,0 +1,46 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rohmled.chips.diagnosis import Diagnosis
+from rohmled.cli import options
+from rohmled.cli.boards import chosen, unopened
+from rohmled.cli.output import FAULT, FINE, note, say, say_json
+
+
+@click.command("diagnose")
+@options.board
+@options.chip
+@click.option("--drain", type=options.SECONDS, help="How long a BD9202's output takes to discharge.")
+@options.simulate
+@options.as_json
+@options.trace
+def command(
+    path: str, chip: str | None, drain: float | None, simulate: bool, as_json: bool, trace: Path | None
+) -> None:
+    """Name the bad strings of a BD9202 or a BD81A74."""
+    board = unopened(path, simulate, trace)
+    chips = chosen(board, chip, ("BD9202", "BD81A74"))
+    found: dict[str, Diagnosis] = {}
+    with board._open(attach=False, keep=False):
+        for each in chips:
+            note(f"testing {each.name}: its strings will flash")
+            found[each.name] = each.diagnose(drain=drain) if each.model == "BD9202" else each.diagnose()
+            if not as_json:
+                say(f"{each.name}: {found[each.name]}")
+    if as_json:
+        say_json({"chips": {name: _as_json(diagnosis) for name, diagnosis in found.items()}})
+    raise click.exceptions.Exit(FAULT if any(each.faulty for each in found.values()) else FINE)
+
+
+def _as_json(diagnosis: Diagnosis) -> dict[str, Any]:
+    return {
+        "faulty": diagnosis.faulty,
+        "bad_strings": sorted(diagnosis.bad_strings),
+        "causes": dict(diagnosis.causes),
+        "unjudged": sorted(diagnosis.unjudged),
+        "suspects": sorted(diagnosis.suspects),
+        "supply_causes": diagnosis.supply_causes,
+        "detail": diagnosis.detail,
+    }
