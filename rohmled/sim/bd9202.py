@@ -54,7 +54,7 @@ class BD9202Model(Model):
 
     OUTPUTS = OUTPUTS
     FAULTS = ("ovp", "ocp", "uvlo", "vreg_uvlo", "tsd", "cpudo_high", "cpudo_low")
-    STRING_FAULTS = ("led_open", "led_short")
+    STRING_FAULTS = ("led_open", "led_short", "stuck_bit")
     RULES = (
         "forbidden_address",
         "frame_length",
@@ -91,11 +91,15 @@ class BD9202Model(Model):
         self._led_fault = OnTimeFilter(clock, _filter_time(parts["c_cp2"]), pwm_period, self._refresh)
 
         self._started_at = -math.inf if self._en.high else None  # None while EN is low
+        self._stuck_outputs: list[int] = []
         self._duties = _DARK
         self._amperes = 0.0
         self._healthy_voltages = self._work_out_forward_voltages()
         self._forward_voltages = self._healthy_voltages
         self._refresh()
+
+    def inject(self, fault: str, string: int | None = None) -> None:
+        super().inject(fault, 1 if fault == "stuck_bit" and string is None else string)
 
     def _output_currents(self) -> list[float]:
         conducting_v = self._boost.max_forward_voltage
@@ -105,6 +109,9 @@ class BD9202Model(Model):
         ]
 
     def _evaluate(self) -> None:
+        if self._faults or self._stuck_outputs:
+            self._stuck_outputs = [out[0] for n, out in self._strings.items() if self._has("stuck_bit", n)]
+            self._register_file.stick_lowest_duty_bits(self._stuck_outputs)
         running = self._evaluate_logic()
         if not running:
             self._ovp.reset()
@@ -121,8 +128,9 @@ class BD9202Model(Model):
         if running:
             self._run_filters(lit)
         self._check_rules(vset, lit)
-        self._fail1.pull(self, self._ovp.expired or self._ocp.expired)
-        self._fail2.pull(self, self._led_fault.expired)
+        # Each pin pulls in its own name, since a board may wire the two together.
+        self._fail1.pull((self, "fail1"), self._ovp.expired or self._ocp.expired)
+        self._fail2.pull((self, "fail2"), self._led_fault.expired)
 
     def _evaluate_logic(self) -> bool:
         """Follow EN and the resets. Returns whether the logic runs."""

@@ -1,5 +1,7 @@
 """The BD9202's register file, and the duty that it asks of each output."""
 
+from collections.abc import Iterable
+
 OUTPUTS = 8
 LAST_ADDRESS = 0x11
 
@@ -20,6 +22,7 @@ _JUNK = 0b1010_1100  # what unused bits read as: neither all low nor all high, s
 class RegisterFile:
     def __init__(self) -> None:
         self.values = [0] * (LAST_ADDRESS + 1)
+        self._working_bits = list(_USED_BITS)
 
     @property
     def held_in_reset(self) -> bool:
@@ -40,7 +43,15 @@ class RegisterFile:
             self.reset()
             self.values[_PWMCNT] = _PWMRST
         elif address == _PWMCNT or not self.held_in_reset:
-            self.values[address] = data & _USED_BITS[address]
+            self.values[address] = data & self._working_bits[address]
+
+    def stick_lowest_duty_bits(self, outputs: Iterable[int]) -> None:
+        """Hold bit 0 of these outputs' duties at 0, and free every other bit."""
+        self._working_bits = list(_USED_BITS)
+        for output in outputs:
+            address = _FIRST_SETPWM + 2 * (output - 1)
+            self._working_bits[address] &= ~1
+            self.values[address] &= ~1
 
     def duties(self) -> list[float]:
         """The share of the time that each output is on, LED1 first."""
