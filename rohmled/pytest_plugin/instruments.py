@@ -1,0 +1,67 @@
+"""The meter and the fault relays, as tests use them. On a simulated board the models play both."""
+
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+import pytest
+
+Meter = Callable[[Any], Iterable[float]]  # from a driver to the mean amperes in each connected string
+Switch = Callable[[bool], object]  # True brings the fault about, and False removes its cause
+Switches = Mapping[tuple[Any, ...], Switch]  # by (chip name, fault), or by (chip name, fault, string)
+
+
+def model_meter(models: Mapping[str, Any]) -> Meter:
+    def read(chip: Any) -> list[float]:
+        model = models[chip.name]
+        currents = model.currents()
+        return [currents[string - 1] for string in model._strings]
+
+    return read
+
+
+def model_switches(models: Mapping[str, Any]) -> Switches:
+    def switch(model: Any, fault: tuple[Any, ...], on: bool) -> None:
+        (model.inject if on else model.clear)(*fault)
+
+    return {
+        (name, *fault): partial(switch, model, fault)
+        for name, model in models.items()
+        for fault in (
+            *((fault,) for fault in model.FAULTS),
+            *((fault, string) for fault in model.STRING_FAULTS for string in model._strings),
+        )
+    }
+
+
+def measure(meter: Meter, chip: Any) -> list[float]:
+    currents = [float(amperes) for amperes in meter(chip)]
+    if len(currents) != chip.strings:
+        problem = f"gave {len(currents)} readings for {chip.name}, which has {chip.strings} strings"
+        pytest.fail(f"rohmled_meter {problem}", pytrace=False)
+    return currents
+
+
+class Relays:
+    def __init__(self, switches: Switches) -> None:
+        for key in switches:
+            if not isinstance(key, tuple) or len(key) not in (2, 3):
+                allowed = 'such as ("panel", "ovp") or ("panel", "led_open", 3)'
+                pytest.fail(f"rohmled_relays: {key!r} is not a key {allowed}", pytrace=False)
+        self._switches = switches
+        self._releases = ExitStack()
+
+    def inject(self, chip: Any, fault: str, string: int | None = None) -> None:
+        """Bring a fault about, or skip the test if no relay can. With no `string`, any one will do."""
+        wanted = (chip.name, fault) if string is None else (chip.name, fault, string)
+        for key, switch in self._switches.items():
+            if key[: len(wanted)] == wanted:
+                self._releases.callback(switch, False)  # first: a switch that fails may have moved
+                switch(True)
+                return
+        pytest.skip(f"the rig has no relay for {':'.join(map(str, wanted[1:]))} on {chip.name}")
+
+    def clear(self) -> None:
+        """Remove the cause of every injected fault. What a chip has latched stays latched."""
+        self._releases.close()
