@@ -1,0 +1,122 @@
+"""Options and shared steps of the bring-up and acceptance suite. See docs/testing.md."""
+
+import argparse
+import math
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+REAL_TOLERANCE_PERCENT = 10  # the chip, its resistors and the meter together
+SIMULATED_TOLERANCE_PERCENT = 2  # a DAC's rounding
+SMALLEST_RANGE = 0.1  # of the highest current: lower readings are allowed the same error as this one
+SETTLE_S = 0.05
+PATIENCE_S = 60  # slow filters, soft starts and output capacitors take tens of seconds at worst
+HEALTHY = ("ok", "unmonitored")
+
+
+def positive(text):
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not a number above 0")
+    return float(text)
+
+
+def pytest_addoption(parser):
+    option = parser.getgroup("hil", "the acceptance suite").addoption
+    option("--hil-soak", type=positive, default=2, metavar="SECONDS", help="length of the soak (default 2)")
+    option(
+        "--hil-tolerance",
+        type=positive,
+        metavar="PERCENT",
+        help=f"how far a measured current may be off (default {REAL_TOLERANCE_PERCENT}; "
+        f"simulated, {SIMULATED_TOLERANCE_PERCENT})",
+    )
+
+
+def pytest_configure(config):
+    if not hasattr(config.option, "rohmled_board"):
+        raise pytest.UsageError("this suite needs rohmled's pytest plugin: install rohmled beside pytest")
+    if not config.option.rohmled_board:
+        examples = [str(path) for path in sorted(EXAMPLES.glob("*bd[0-9]*.toml"))]
+        if not examples:
+            raise pytest.UsageError("name the board to test with --rohmled-board FILE")
+        config.option.rohmled_board, config.option.rohmled_simulate = examples, True
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.pluginmanager.hasplugin("timeout"):
+        for item in items:
+            if item.path.name == "test_soak.py":
+                item.add_marker(pytest.mark.timeout(0))  # it is as long as the user says
+
+
+class Bench:
+    """Steps that several tests take."""
+
+    def __init__(self, board):
+        self.board = board
+
+    def light(self, *chips):
+        """Start at full brightness, at the board file's current: a BD9394 may fail to start when dim."""
+        for chip in chips:
+            chip.brightness = 1
+            chip.on()
+        for other in self.board.values():
+            if other.model == "BD81A74":
+                other.on()  # if dark, it stays so; while it is off it may hold a shared FAIL line low
+        self.settle(*chips)
+        # Only what outlasts the start counts, for the same reason.
+        self.board.monitor.poll()
+        self.expect_healthy(*chips)
+
+    def settle(self, *chips):
+        self.wait_until(lambda: all(chip.status().state != "starting" for chip in chips), "the start to end")
+        self.board.sleep(SETTLE_S)
+
+    def wait_until(self, condition, what):
+        deadline, pause = self.board.now() + PATIENCE_S, SETTLE_S
+        while not condition():
+            assert self.board.now() < deadline, f"waited {PATIENCE_S} s for {what}"
+            self.board.sleep(pause)
+            pause *= 1.5
+
+    def is_healthy(self, chip):
+        return chip.status().state in HEALTHY
+
+    def expect_healthy(self, *chips):
+        """No fault now, and none that came and went since the last look."""
+        names = [chip.name for chip in chips]
+        faults = [event for event in self.board.monitor.poll() if event.active and event.chip in names]
+        faults += [fault for chip in chips for fault in chip.status().faults]
+        assert not faults, "; ".join(dict.fromkeys(map(str, faults)))
+        for chip in chips:
+            assert self.is_healthy(chip), f"{chip.name} is {chip.status().state}"
+
+
+@pytest.fixture
+def bench(board):
+    return Bench(board)
+
+
+@pytest.fixture
+def expect_light(board, meter, pytestconfig):
+    """Checks that each string carries the chip's current for its share of the time: one duty, or a list."""
+    default = SIMULATED_TOLERANCE_PERCENT if hasattr(board, "sim") else REAL_TOLERANCE_PERCENT
+    tolerance = (pytestconfig.getoption("hil_tolerance") or default) / 100
+
+    def check(chip, duty, *, in_any_order=False):
+        duties = duty if isinstance(duty, list) else [duty] * chip.strings
+        expected, measured = [chip.current * duty for duty in duties], meter(chip)
+        if in_any_order:
+            expected, measured = sorted(expected), sorted(measured)
+        margin = tolerance * SMALLEST_RANGE * chip.current_range[1]
+        assert measured == pytest.approx(expected, rel=tolerance, abs=margin), (
+            f"{chip.name}: the strings carry {milliamperes(measured)}, not {milliamperes(expected)}"
+        )
+
+    return check
+
+
+def milliamperes(currents):
+    return ", ".join(f"{amperes * 1e3:.3g}" for amperes in currents) + " mA"
