@@ -8,7 +8,7 @@ from rohmled.transports.adapter import Adapter, Sighting
 
 MOCK = "mock"
 # Each real transport's folder, with how a board file names it. They are imported only when used.
-REAL = {"linux": "linux", "ftdi": "ftdi://ftdi:232h/1"}
+REAL = {"linux": "linux", "ftdi": "ftdi://ftdi:232h/1", "bridge": "bridge:/dev/ttyACM0"}
 
 
 def scheme(adapter: str) -> str:

@@ -1,0 +1,48 @@
+import click
+
+from rohmled.cli.output import say
+from rohmled.errors import AdapterError
+from rohmled.transports.bridge import install as firmware
+from rohmled.transports.bridge.port import survey
+from rohmled.transports.bridge.url import Address, parse_url
+
+_port = click.argument("port", required=False)
+
+
+@click.group("bridge")
+def command() -> None:
+    """Set up a Raspberry Pi Pico as an adapter."""
+
+
+@command.command()
+@_port
+def install(port: str | None) -> None:
+    """Copy the firmware to a Pico that has MicroPython, and start it.
+
+    PORT is needed unless just one Pico is plugged in. A main.py of your own is renamed, not lost.
+    """
+    address = _address(port)
+    if backup := firmware.install(address):
+        say(f"the Pico's own main.py is now {backup}")
+    say(f'installed; in a board file, write adapter = "{address.name}"')
+
+
+@command.command()
+@_port
+def stop(port: str | None) -> None:
+    """Turn the board off, and leave the Pico at its REPL until it restarts."""
+    address = _address(port)
+    if not firmware.stop(address):
+        raise AdapterError(f"{address.name}: no bridge firmware answers, so it may be at its REPL already")
+    say(f"stopped; `mpremote connect {address.port}` opens the REPL")
+
+
+def _address(port: str | None) -> Address:
+    if port is not None:
+        return parse_url(port if port.lower().startswith("bridge:") else f"bridge:{port}")
+    found = [parse_url(sighting.adapter) for sighting in survey()]
+    if not found:
+        raise AdapterError("no Pico with MicroPython is plugged in; put MicroPython on it, or give its PORT")
+    if len(found) > 1:
+        raise click.UsageError(f"give one of these as PORT: {', '.join(address.port for address in found)}")
+    return found[0]

@@ -1,0 +1,126 @@
+"""Requests and their replies, over a port that may lose, damage or invent bytes."""
+
+import math
+import secrets
+
+from rohmled import hal
+from rohmled.errors import AdapterError
+from rohmled.transports.bridge import protocol
+from rohmled.transports.bridge.port import Port, PortError
+from rohmled.transports.bridge.protocol import Kind, Reply, Request, Status
+from rohmled.transports.bridge.url import Address
+
+WATCH_PERIOD_S = 0.02  # how often the firmware looks at its time-out
+
+_RESEND_S = 0.02
+_PATIENCE_S = 1.0
+_PATIENCE_AFTER_SILENCE_S = 0.25  # turning a board off takes many calls, and each would wait
+_REOPEN_PAUSE_S = 1.0  # a network port can take seconds to refuse
+_LONGEST_WAIT_FOR_OWNER_S = 3.0
+
+
+class SilenceError(AdapterError):
+    """The port works, but no reply came. The request may or may not have run."""
+
+
+class Link:
+    """One request at a time: the owner does the locking."""
+
+    def __init__(self, address: Address, clock: hal.Clock) -> None:
+        self.name = address.name
+        self.sent_at = -math.inf
+        self._address = address
+        self._clock = clock
+        self._port: Port | None = Port(address)
+        self._parser = protocol.Parser()
+        self._session = self._sequence = 0
+        self._patience = _PATIENCE_S
+        self._failure = ""
+        self._reopen_at = -math.inf
+
+    def hello(self, patience: float = _PATIENCE_S) -> bytes:
+        """The identity of a device that speaks our version."""
+        try:
+            status, body = self._ask(Kind.HELLO, b"", 0.0, patience)
+        except SilenceError:
+            remedy = f"if it is a Pico with MicroPython, run `rohmled bridge install {self._address.port}`"
+            raise SilenceError(f"{self.name}: no bridge firmware answers; {remedy}") from None
+        if status != Status.DONE or len(body) < protocol.HELLO_REPLY.size:
+            raise self.refusal(Reply(status, body))
+        oldest, newest, identity = protocol.HELLO_REPLY.unpack_from(body)
+        if not oldest <= protocol.VERSION <= newest:
+            raise AdapterError(
+                f"{self.name}: the firmware speaks versions {oldest} to {newest} of the protocol, and this "
+                f"rohmled speaks {protocol.VERSION}; upgrade rohmled, or run `rohmled bridge install`"
+            )
+        return bytes(identity)
+
+    def is_answered(self) -> bool:
+        """Whether firmware of any version is there."""
+        try:
+            self._ask(Kind.HELLO, b"", 0.0, _PATIENCE_S)
+        except SilenceError:
+            return False
+        return True
+
+    def ask(self, kind: Kind, body: bytes, seconds: float = 0.0) -> Reply:
+        """`seconds` is how long the work may take."""
+        return self._ask(kind, body, seconds, self._patience)
+
+    def take_over(self, kind: Kind, body: bytes, seconds: float = 0.0) -> Reply:
+        """Ask as a new host. One that was just killed still counts as the owner, so wait for its time-out."""
+        self._session = secrets.randbits(32)
+        reply = self.ask(kind, body, seconds)
+        if reply.status == Status.BUSY and (left := _owner_time(reply)) <= _LONGEST_WAIT_FOR_OWNER_S:
+            self._clock.sleep(left + WATCH_PERIOD_S)
+            reply = self.ask(kind, body, seconds + _PATIENCE_S)
+        return reply
+
+    def refusal(self, reply: Reply) -> AdapterError:
+        if reply.status == Status.BUSY:
+            dead = f"if that has died, try again in {math.ceil(_owner_time(reply))} s"
+            return AdapterError(f"{self.name} is busy: another program is using it; {dead}")
+        if reply.status == Status.INVALID:
+            return AdapterError(f"{self.name}: the firmware refused: {reply.body.decode('ascii', 'replace')}")
+        return AdapterError(f"{self.name}: the firmware's reply makes no sense")
+
+    def close(self) -> None:
+        port, self._port = self._port, None
+        if port:
+            port.close()
+
+    def _ask(self, kind: Kind, body: bytes, seconds: float, patience: float) -> Reply:
+        if not self._port and self._clock.now() < self._reopen_at:
+            raise PortError(self._failure)
+        self._sequence = (self._sequence + 1) % protocol.SEQUENCES
+        try:
+            self._port = self._port or Port(self._address)
+            reply = self._insist(
+                self._port, Request(kind, self._session, self._sequence, body), seconds, patience
+            )
+        except PortError as error:
+            self.close()  # at once: Linux gives a device that returns a new name while its old one is held
+            self._failure, self._reopen_at = str(error), self._clock.now() + _REOPEN_PAUSE_S
+            raise
+        self._patience = _PATIENCE_S if reply else _PATIENCE_AFTER_SILENCE_S
+        if not reply:
+            raise SilenceError(f"{self.name} does not answer")
+        return reply
+
+    def _insist(self, port: Port, request: Request, seconds: float, patience: float) -> Reply | None:
+        """Sending the same bytes again is safe, since the firmware runs each sequence number once."""
+        line, now = request.encode(), self._clock.now()
+        resend_at, deadline = now, now + seconds + patience
+        while now < deadline:
+            if now >= resend_at:
+                self.sent_at, resend_at = now, now + seconds + _RESEND_S
+                port.write(line)
+            now = self._clock.now()  # before the read, so that a host that was held up still gets its reply
+            for message in self._parser.feed(port.read()):
+                if reply := request.reply_in(message):
+                    return reply
+        return None
+
+
+def _owner_time(reply: Reply) -> float:
+    return int.from_bytes(reply.body[:2], "little") / 1e3

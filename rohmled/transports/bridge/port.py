@@ -1,0 +1,114 @@
+"""The serial port, through pyserial: finding one, opening it, and its failures in words."""
+
+import errno
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import serial
+
+from rohmled.errors import AdapterError, BoardError
+from rohmled.transports.adapter import Sighting
+from rohmled.transports.bridge.url import Address
+
+_MICROPYTHON_ON_RP2 = (0x2E8A, 0x0005)  # USB vendor and product
+_BAUD_RATE = 115200  # USB ignores it
+_READ_TIMEOUT_S = 0.01  # set once: over RFC 2217, each change costs a negotiation
+_WRITE_TIMEOUT_S = 1.0
+_LONGEST_READ_BYTES = 4096
+_GAIN_ACCESS = (
+    "close any program that uses it"
+    if sys.platform == "win32"
+    else "join the group that owns it (dialout, on Debian) and log in again"
+)
+
+
+class PortError(AdapterError):
+    """The port itself has failed, so it is of no use until it is opened again."""
+
+
+class Port:
+    def __init__(self, address: Address) -> None:
+        self._name = address.name
+        has_its_own_limit = address.port.lower().startswith("rfc2217:")  # and refuses any other
+        with self._translated("cannot be opened"):
+            try:
+                self._serial = serial.serial_for_url(
+                    address.port,
+                    _BAUD_RATE,
+                    timeout=_READ_TIMEOUT_S,
+                    exclusive=True,
+                    do_not_open=True,
+                    write_timeout=None if has_its_own_limit else _WRITE_TIMEOUT_S,
+                )
+            except ValueError as error:
+                raise BoardError(
+                    f"{self._name}: {error}; use a device name, rfc2217:// or socket://"
+                ) from None
+            self._serial.open()
+
+    def write(self, data: bytes) -> None:
+        with self._translated("is gone"):
+            self._serial.write(data)
+
+    def read(self) -> bytes:
+        """What has arrived, after a short wait if nothing has."""
+        with self._translated("is gone"):
+            data = self._serial.read(1)
+            while data and len(data) < _LONGEST_READ_BYTES and (waiting := self._serial.in_waiting):
+                if not (more := self._serial.read(waiting)):
+                    break
+                data += more
+            return data
+
+    def close(self) -> None:
+        with suppress(Exception):  # a port that is gone
+            self._serial.close()
+
+    @contextmanager
+    def _translated(self, what: str) -> Iterator[None]:
+        """pyserial raises OSError, termios.error, TypeError for a bad URL, and more."""
+        try:
+            yield
+        except BoardError:
+            raise
+        except Exception as error:
+            raise PortError(f"{self._name} {what}: {_explain(error)}") from error
+
+
+def _explain(error: Exception) -> str:
+    code = getattr(error, "errno", None)
+    if code == errno.EACCES or "PermissionError" in str(error):  # as pyserial words it on Windows
+        return f"no permission to use the port: {_GAIN_ACCESS}"
+    if code in (errno.EAGAIN, errno.EBUSY):
+        return "the port is busy: another program or another open board is using it"
+    if code == errno.ENOENT:
+        return "no such port; see `rohmled adapters`"
+    return str(error) or type(error).__name__
+
+
+def survey() -> list[Sighting]:
+    """Every Pico that runs MicroPython. It opens no port, so it cannot tell which have the firmware."""
+    try:
+        from serial.tools import list_ports  # which fails on a system that it does not know
+
+        ports = sorted(list_ports.comports())
+    except (ImportError, OSError, TypeError, ValueError):  # a device that goes while it is being read
+        return []
+    return [
+        Sighting(
+            f"bridge:{port.device}",
+            "Raspberry Pi Pico with MicroPython"
+            + (f", serial {port.serial_number}" if port.serial_number else ""),
+            _access_problem(port.device),
+        )
+        for port in ports
+        if (port.vid, port.pid) == _MICROPYTHON_ON_RP2
+    ]
+
+
+def _access_problem(device: str) -> str | None:
+    if sys.platform == "win32" or os.access(device, os.R_OK | os.W_OK):
+        return None
+    return f"no permission to use the port: {_GAIN_ACCESS}"
