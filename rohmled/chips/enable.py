@@ -1,6 +1,7 @@
 """An enable pin, which several chips may share: high while any of them is on."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -72,9 +73,13 @@ class EnableLine:
 
 def join_lines(chips: Sequence["Chip"]) -> None:
     """Give the chips that were handed the same pin the same line."""
+    users = Counter(id(line.pin) for chip in chips for line in chip._lines if line.pin)
     lines: dict[int, EnableLine] = {}
     for chip in chips:
         for index, own in enumerate(chip._lines):
+            if users[id(own.pin)] > 1 and not chip._darkens_alone:
+                problem = "cannot be shared, since it is the only way to darken this chip"
+                raise BoardError(f"{chip.name}: pins.{own.key}: {problem}")
             if own.pin and (line := lines.setdefault(id(own.pin), own)) is not own:
                 line.chips.append(chip)
                 chip._lines[index] = line
@@ -83,7 +88,3 @@ def join_lines(chips: Sequence["Chip"]) -> None:
             if raised := lines.get(id(pin)):
                 other = raised.chips[0].name
                 raise BoardError(f"{chip.name}: pins.{key}: must stay low, but it also enables {other}")
-        for line in chip._lines:
-            if len(line.chips) > 1 and not chip._darkens_alone:
-                problem = "cannot be shared, since it is the only way to darken this chip"
-                raise BoardError(f"{chip.name}: pins.{line.key}: {problem}")

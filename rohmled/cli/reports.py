@@ -7,7 +7,7 @@ from typing import Any
 
 from rohmled.board.board import Board
 from rohmled.chips.faults import ADAPTER, FaultEvent
-from rohmled.cli.output import ADAPTER_TROUBLE, FAULT, FINE, say, say_json, say_table
+from rohmled.cli.output import ADAPTER_TROUBLE, FAULT, FINE, note, say, say_json, say_table
 from rohmled.errors import StateError
 from rohmled.units import show
 
@@ -39,12 +39,18 @@ def say_event(event: FaultEvent, since: float, as_json: bool) -> None:
 
 
 def follow(
-    board: Board, chips: list[Any], duration: float | None, on_event: Callable[[FaultEvent], None]
+    board: Board,
+    chips: list[Any],
+    duration: float | None,
+    on_event: Callable[[FaultEvent], None],
+    notice: str = "",
 ) -> list[FaultEvent]:
     """Pass on events until the time is up, Ctrl-C or the loss of an adapter. Returns the faults seen."""
     faults: list[FaultEvent] = []
     until = None if duration is None else board.now() + duration
     with suppress(KeyboardInterrupt):
+        if notice:
+            note(notice)
         while event := board.monitor.wait(None if until is None else max(0.0, until - board.now())):
             if board[event.chip] in chips:
                 faults += [event] if event.active else []

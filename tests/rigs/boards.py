@@ -46,3 +46,26 @@ def _toml(value):
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_toml(v)}" for key, v in value.items() if v is not None) + " }"
     return json.dumps(value)
+
+
+_MCP4822 = {"dac": "mcp4822", "cs": "dac", "supply": "3.3V"}
+# Each chip, wired in the ways that give its driver the most to do.
+VARIED = {
+    "BD9202": chip("BD9202", pins={"vset": _MCP4822}, parts={"r_set": "68k"}),
+    "BD9202 paired": chip(
+        "BD9202", outputs_per_string=2, strings=3, pins={"en": "high"}, spi={"verify": True}
+    ),
+    "BD9202 blind": chip("BD9202", pins={"vset": DAC}, spi={"readback": False}, max_current="70mA"),
+    "BD9394": chip("BD9394", pins={"nadim": _MCP4822 | {"gain": 1.6}}, max_current="100mA"),
+    "BD9394 switched": chip("BD9394", pins={"pwm": "high", "nadim": DAC}),
+    "BD94062": chip(
+        "BD94062", pins={"adim": DAC, "sel": "sel", "dutyon": "dutyon"}, mode="QR", max_current=0.3
+    ),
+    "BD94062 unprotected": chip(
+        "BD94062", pins={"adim": DAC, "dutyon": "dutyon"}, over_duty_protection=False
+    ),
+    "BD6586": chip("BD6586", strings=2, pins={"iset": DAC}, parts={"r_iset": "470k", "r_dac": "24k"}),
+    "BD6586 power": chip("BD6586", strings=3, dimming="power"),
+    "BD81A74": chip("BD81A74", strings=2, pins={"sync": "sync"}, parts={"c_out": "40uF"}),
+    "BD81A74 unknown clock": chip("BD81A74", parts={"r_rt": None}, sim={"parts": {"r_rt": "3.9k"}}),
+}

@@ -5,7 +5,6 @@ import click
 
 from rohmled.cli import options
 from rohmled.cli.boards import chosen, open_to_look, unopened
-from rohmled.cli.output import note
 from rohmled.cli.reports import exit_status, follow, say_event
 
 
@@ -30,6 +29,6 @@ def command(
     board = unopened(path, simulate, trace)
     chips, since = chosen(board, chip), board.now()
     with open_to_look(board, chips, power_up):
-        note("watching " + ", ".join(f"{each.name} ({each.status().state})" for each in chips))
-        faults = follow(board, chips, duration, partial(say_event, since=since, as_json=as_json))
+        notice = "watching " + ", ".join(f"{each.name} ({each.status().state})" for each in chips)
+        faults = follow(board, chips, duration, partial(say_event, since=since, as_json=as_json), notice)
     raise click.exceptions.Exit(exit_status(faults))

@@ -47,10 +47,11 @@ def command(
             each.on()
         settle(board, chips)
         say_chips(board, chips, as_json, list_faults=False)
+        report = partial(_report, since=since, as_json=as_json)
         if duration is None and not keep:
-            note("holding; Ctrl-C turns it off")
-        left = None if duration is None and not keep else max(0.0, since + (duration or 0.0) - board.now())
-        faults = follow(board, chips, left, partial(_report, since=since, as_json=as_json))
+            faults = follow(board, chips, None, report, "holding; Ctrl-C turns it off")
+        else:
+            faults = follow(board, chips, max(0.0, since + (duration or 0.0) - board.now()), report)
         if status := exit_status(faults):
             raise click.exceptions.Exit(status)  # as an exception, so that --keep ends dark too
 

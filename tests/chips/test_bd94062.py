@@ -1,0 +1,100 @@
+import pytest
+
+import rohmled
+from tests.rigs.boards import DAC
+from tests.rigs.spies import order, pin_changes
+
+DRIVEN = {"sel": "sel", "dutyon": "dutyon", "adim": DAC}
+EXAMPLE = {"r_cs": 1.4, "inductor": "200uH", "v_in": 100, "v_led": 60, "t_delay_on": "0.4us"}
+
+
+def started(one, duty, **changes):
+    board, bar, model = one("BD94062", **changes)
+    bar.duty = duty
+    bar.on()
+    board.sleep(0.6)
+    return bar, model
+
+
+@pytest.mark.parametrize(
+    ("sel", "dutyon", "adim", "amperes"),
+    [
+        ("low", "high", 1.0, 0.175),
+        ("low", "low", 3.0, 0.525),
+        ("high", "high", 1.5, 0.2625),
+        ("high", "low", 2, 0.35),
+    ],
+)
+def test_current_by_mode(one, sel, dutyon, adim, amperes):
+    bar, model = started(one, 0.25, pins={"sel": sel, "dutyon": dutyon, "adim": adim})
+    assert [bar.current, 4 * model.currents()[0]] == pytest.approx([amperes] * 2)
+
+
+@pytest.mark.parametrize(("t_delay_off", "amperes"), [("0.2us", 0.210), ("0.22us", 0.212)])
+def test_the_datasheets_qr_examples(one, t_delay_off, amperes):
+    bar, model = started(
+        one, 1, pins={"sel": "high", "adim": 1.0}, parts=EXAMPLE | {"t_delay_off": t_delay_off}
+    )
+    assert [bar.current, *model.currents()] == pytest.approx([amperes] * 2)
+
+
+def test_a_fixed_adim_above_the_clamp(one):
+    with pytest.warns(rohmled.BoardWarning, match=r"clamps it at 1\.6 V"):
+        bar, model = started(one, 1, pins={"adim": "3.3V"})
+    assert [bar.current, *model.currents()] == pytest.approx([0.28] * 2)
+
+
+@pytest.mark.parametrize(("dutyon", "highest"), [("high", 0.2625), ("low", 0.525)])
+def test_dutyon_sets_the_range_of_a_dac(one, dutyon, highest):
+    assert one("BD94062", pins={"dutyon": dutyon, "adim": DAC})[1].current_range == pytest.approx(
+        (0.07875, highest)
+    )
+
+
+def test_over_duty_protection_keeps_the_duty_below_30_percent(one):
+    bar, model = started(one, 0.1, pins={"dutyon": None})
+    for duty in (0.3, 1):
+        with pytest.raises(rohmled.RangeError, match="below 30 % while over-duty protection is on"):
+            bar.duty = duty
+    bar.brightness = 1
+    assert 0.299 < model.currents()[0] / 0.21 < 0.3
+
+
+def test_it_is_starting_for_524_ms_after_the_board_opens(one):
+    board, bar, model = one("BD94062")
+    bar.duty = 1
+    bar.on()
+    board.sleep(0.52)
+    assert (bar.status().state, model.currents()) == ("starting", [0])
+    board.sleep(0.01)
+    assert (bar.status().state, model.currents()) == ("ok", pytest.approx([0.21]))
+
+
+def test_the_mode_changes_only_while_dark_and_adim_goes_first(one):
+    bar, model = started(one, 0.25, pins=DRIVEN, current="200mA", over_duty_protection=False)
+    changes = pin_changes(model)
+    for key, value in (("mode", "QR"), ("over_duty_protection", True)):
+        with pytest.raises(rohmled.StateError, match="only while dark"):
+            setattr(bar, key, value)
+    assert changes == []
+    bar.duty = 0
+    bar.mode = "qr"
+    bar.over_duty_protection = True
+    bar.duty = 0.25
+    assert order(changes) == [("pwm", 0), ("sel", 1), ("dutyon", 0), ("pwm", 0.25)]
+    assert (bar.mode, model.currents()) == ("QR", pytest.approx([0.05], rel=1e-3))
+
+
+def test_a_change_that_would_raise_a_clamped_current_past_the_rating_is_refused(one):
+    with pytest.warns(rohmled.BoardWarning):
+        _, bar, _ = one(
+            "BD94062", pins={"dutyon": "dutyon", "adim": 3}, over_duty_protection=False, max_current="300mA"
+        )
+    with pytest.raises(rohmled.RangeError, match="525 mA, over the max_current"):
+        bar.over_duty_protection = True
+    assert bar.over_duty_protection is False
+
+
+def test_a_tied_pin_cannot_change_the_mode(one):
+    with pytest.raises(rohmled.RangeError, match=r"pins\.sel: is tied low"):
+        one("BD94062")[1].mode = "QR"

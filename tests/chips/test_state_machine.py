@@ -1,0 +1,146 @@
+"""Calls, faults, time and bus errors in any order. A violation fails the test, over-current among them."""
+
+from contextlib import suppress
+
+import pytest
+from hypothesis import settings
+from hypothesis import strategies as st
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
+
+import rohmled
+from rohmled.units import Quantity
+from tests.rigs.boards import VARIED
+from tests.rigs.spies import BusErrors
+
+FRACTIONS = st.sampled_from([0, 1, 1e-5, 0.9999]) | st.floats(0, 1)
+PAUSES = st.sampled_from([1e-4, 0.008, 0.06, 0.12, 0.6, 3])
+ABSOLUTE_MAXIMUM = {"BD9202": 0.15, "BD9394": 0.15, "BD94062": 1, "BD6586": 0.025, "BD81A74": 0.12}
+SETTLED_S = 1.5
+
+
+class Bench(RuleBasedStateMachine):
+    def __init__(self, path, table, errors):
+        super().__init__()
+        self.errors = errors
+        self.board = rohmled.open(path)
+        self.chip, self.model = self.board["chip"], self.board.sim["chip"]
+        most = ABSOLUTE_MAXIMUM[self.chip.model] * table.get("outputs_per_string", 1)
+        self.limit = Quantity("A", 0, 1)(table.get("max_current", most))
+        self.on = False
+        self.shares = [0.0] * self.chip.strings  # of `current`, as last asked
+        self.current = self.chip.current
+
+    def call(self, action, *arguments):
+        """Whether it was accepted. A setting that met a bus error or a dead chip still counts as asked."""
+        try:
+            action(*arguments)
+        except rohmled.RangeError:
+            return False
+        except (rohmled.AdapterError, rohmled.ChipError):
+            pass
+        self.errors.mend()
+        return True
+
+    @rule()
+    def turn_on(self):
+        self.on = self.call(self.chip.on)
+
+    @rule()
+    def turn_off(self):
+        self.on = not self.call(self.chip.off)
+
+    @rule(duty=FRACTIONS)
+    def set_duty(self, duty):
+        if self.call(setattr, self.chip, "duty", duty):
+            self.shares = [duty] * self.chip.strings
+
+    @rule(brightness=FRACTIONS)
+    def set_brightness(self, brightness):
+        assert self.call(setattr, self.chip, "brightness", brightness)
+        self.shares = [self.chip.duty * getattr(self.chip._current, "share", 1)] * self.chip.strings
+
+    @precondition(lambda self: self.chip.model == "BD9202")
+    @rule(data=st.data(), duty=FRACTIONS)
+    def set_channel(self, data, duty):
+        number = data.draw(st.integers(1, self.chip.strings))
+        assert self.call(setattr, self.chip.channels[number], "duty", duty)
+        self.shares[number - 1] = duty
+
+    @rule(share=st.floats(0, 1.2))
+    def set_current(self, share):
+        if self.call(setattr, self.chip, "current", share * self.limit):
+            self.current = share * self.limit
+
+    @rule(seconds=PAUSES)
+    def wait(self, seconds):
+        self.board.sleep(seconds)
+
+    @rule(data=st.data())
+    def inject(self, data):
+        fault = data.draw(st.sampled_from(self.model.FAULTS + self.model.STRING_FAULTS))
+        string = (
+            data.draw(st.sampled_from(list(self.model._strings)))
+            if fault in self.model.STRING_FAULTS
+            else None
+        )
+        if (
+            fault != "vbat_off"
+        ):  # no driver can know that the supply has gone, and a high input then breaks a rule
+            self.model.inject(fault, string)
+
+    @rule(nth=st.integers(1, 8))
+    def fail_a_transfer(self, nth):
+        self.errors.fail(nth)
+
+    @rule()
+    def look(self):
+        assert self.chip.status().state in (
+            ("starting", "ok", "fault", "unmonitored") if self.on else ("off", "fault")
+        )
+
+    @precondition(lambda self: self.chip.model in ("BD9202", "BD81A74"))
+    @rule()
+    def diagnose(self):
+        self.call(self.chip.diagnose)
+
+    @rule()
+    def recover_in_vain(self):
+        self.call(self.chip.recover)
+
+    @rule()
+    def mend_and_recover(self):
+        self.errors.mend()
+        self.model.clear()
+        self.board.sleep(SETTLED_S)
+        self.chip.recover()
+        self.board.sleep(SETTLED_S)
+        currents = self.model.currents()
+        lit = [currents[string - 1] for string in self.model._strings]
+        asked = [self.current * share * self.on for share in self.shares]
+        assert lit == pytest.approx(asked, abs=self.current * 3e-3)
+        assert self.chip.status().state in (("ok", "unmonitored") if self.on else ("off",))
+
+    @invariant()
+    def is_within_its_limits(self):
+        assert self.model.violations == []
+        assert max(self.model.currents()) <= (self.limit + 1e-9 if self.on else 0)
+
+    def teardown(self):
+        self.mend_and_recover()
+        with suppress(rohmled.AdapterError):
+            self.board.close()
+        assert not any(self.model.currents())
+
+
+@pytest.mark.parametrize("name", VARIED)
+def test_any_sequence(board_file, monkeypatch, name):
+    path, errors = board_file(chip=VARIED[name]), BusErrors(monkeypatch)
+    run_state_machine_as_test(
+        lambda: Bench(path, VARIED[name], errors), settings=settings(max_examples=40, stateful_step_count=40)
+    )
