@@ -7,7 +7,6 @@ from rohmled.board.board import Board
 from rohmled.board.description import Description
 from rohmled.board.load import load
 from rohmled.clock import SystemClock
-from rohmled.errors import UnsupportedError
 
 Path = str | os.PathLike[str]
 
@@ -17,7 +16,8 @@ def open(
 ) -> Board:
     """Open the board that a TOML file describes, dark. Closing it turns every chip off.
 
-    `simulate` runs the same file on models, and `trace` then records the wires in a VCD file.
+    `simulate` runs the same file on models, and `trace` records the wires in a VCD file: on a real
+    adapter, what the host sent and heard.
     `attach` adopts a running board without a flicker; `keep` leaves it lit on a clean exit.
     """
     return prepare(load(path), simulate=simulate, trace=trace)._open(attach=attach, keep=keep)
@@ -30,11 +30,7 @@ def is_simulated(description: Description, simulate: bool) -> bool:
 def prepare(description: Description, *, simulate: bool, trace: Path | None = None) -> Board:
     """A board with every check passed and no pin moved yet."""
     if not is_simulated(description, simulate):
-        if trace is not None:
-            raise UnsupportedError("a trace records a simulated board only; add simulate=True or --simulate")
-        clock = SystemClock()
-        adapters = {name: transports.connect(name, clock) for name in description.adapters}
-        return Board(description, adapters, clock, simulated=False)
+        return _real_board(description, trace)
 
     from rohmled.board.simulation import Simulation  # a real board need not load the simulator
 
@@ -44,4 +40,20 @@ def prepare(description: Description, *, simulate: bool, trace: Path | None = No
     board._models = simulation.models
     if trace is not None:
         board._trace = simulation.record(trace)
+    return board
+
+
+def _real_board(description: Description, trace: Path | None) -> Board:
+    clock = SystemClock()
+    adapters = {name: transports.connect(name, clock) for name in description.adapters}
+    if trace is None:
+        return Board(description, adapters, clock, simulated=False)
+
+    from rohmled.board.host_trace import HostTrace
+    from rohmled.board.tapped import TappedAdapter
+
+    recording = HostTrace(trace, description, clock)
+    tapped = {name: TappedAdapter(adapter, recording, name) for name, adapter in adapters.items()}
+    board = Board(description, tapped, clock, simulated=False)
+    board._trace = recording
     return board

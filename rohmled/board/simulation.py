@@ -1,6 +1,5 @@
 """From a description to models on wires: the board as it would be soldered."""
 
-import os
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
@@ -16,6 +15,7 @@ from rohmled.board.description import (
     PwmDac,
 )
 from rohmled.chips.spec import Role, blame
+from rohmled.outfiles import AnyPath
 from rohmled.sim.analog import Mcp4822Model, amplified, filtered
 from rohmled.sim.bench import Bench, dac_key
 from rohmled.sim.clock import VirtualClock
@@ -52,8 +52,26 @@ class Simulation:
                     for fault, string in chip.sim.faults:
                         self.models[chip.name].inject(fault, string)
 
-    def record(self, path: str | os.PathLike[str]) -> Trace:
-        trace = Trace(path, self.clock)
+    def record(self, path: AnyPath) -> Trace:
+        trace = Trace(path, self.clock, {"source": "simulation", "chips": self.chip_notes()})
+        self.connect(trace)
+        return trace
+
+    def chip_notes(self) -> dict[str, dict[str, object]]:
+        """What a reader needs to decode the wires without the board file."""
+        notes: dict[str, dict[str, object]] = {chip.name: {"model": chip.spec.model} for chip in self._chips}
+        for name, footprint in self._footprints.items():
+            if port := footprint.serial:
+                notes[name]["spi"] = {
+                    "select": "high" if port.select_high else "low",
+                    "frame": port.frame,
+                    "mode": port.mode,
+                    "bit_order": "lsb" if port.lsb_first else "msb",
+                }
+        return notes
+
+    def connect(self, trace: Trace) -> None:
+        """Give the trace every wire, and the currents of the models that there are."""
         for name, footprint in self._footprints.items():
             for key, wire in {**footprint.logic, **footprint.fail}.items():
                 trace.logic(f"{name}_{key}", wire)
@@ -61,10 +79,9 @@ class Simulation:
                 trace.serial(name, footprint.serial.bus, footprint.serial.mode)
             for key, analog in footprint.analog.items():
                 trace.analog(f"{name}_{key}", analog)
-            model = self.models[name]
-            for index in range(len(model.currents())):
-                model._listen(trace.real(f"{name}_string{index + 1}", partial(_current, model, index)))
-        return trace
+            if model := self.models.get(name):
+                for index in range(len(model.currents())):
+                    model._listen(trace.real(f"{name}_string{index + 1}", partial(_current, model, index)))
 
     def _footprint(self, chip: ChipDescription) -> Footprint:
         bench = self.benches[chip.adapter]

@@ -2,38 +2,81 @@
 
 import heapq
 import itertools
-import os
-from collections.abc import Callable, Iterator
+import json
+import logging
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, cast
 
 from vcd.writer import VCDWriter
 
-from rohmled.errors import BoardError
+from rohmled.outfiles import AnyPath, OutputError, reason, writable
 from rohmled.sim.clock import VirtualClock
 from rohmled.sim.wires import AnalogWire, Burst, LogicWire, SpiBus, Waveform
+
+log = logging.getLogger(__name__)
+
+NOTES_TAG = "rohmled"  # the first word of the comment that describes the trace; JSON follows
+FORMAT = 1
 
 _SCOPE = "board"
 _TICKS_PER_S = 1e9
 _TAIL_TICKS = 10_000  # decoders drop an edge that nothing follows
+# A converter's clock would fill the disk at megabytes a second, so after its first periods it reads "x".
+_CLOCK_PERIOD_BELOW_S = 1e-5
+_CLOCK_PERIODS = 1000
 
-Changes = Iterator[tuple[int, float]]  # (tick, value), in order of time
+Level = float | str
+Changes = Iterator[tuple[int, Level]]  # (tick, value), in order of time
+
+
+class _TraceFile:
+    """Created by its first write. No failure escapes, since a write may come inside a power-down."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.failure: str | None = None
+        self._file: IO[str] | None = None
+
+    def write(self, text: str) -> None:
+        if self.failure is None:
+            try:
+                self._file = self._file or self.path.open("w", encoding="utf-8", newline="\n")
+                self._file.write(text)
+            except OSError as error:
+                self.give_up(reason(error))
+
+    def flush(self, *, close: bool = False) -> None:
+        if self._file:
+            try:
+                (self._file.close if close else self._file.flush)()
+            except OSError as error:
+                self.give_up(reason(error))
+
+    def give_up(self, why: str) -> None:
+        if self.failure is None:
+            self.failure = why
+            log.warning("the trace %s stops here: %s", self.path, why)
 
 
 class Trace:
     """Pulse trains and SPI bursts reach the wires whole. Their edges are spelt out only here."""
 
-    def __init__(self, path: str | os.PathLike[str], clock: VirtualClock) -> None:
-        try:
-            self._file = Path(path).open("w", encoding="utf-8", newline="\n")  # noqa: SIM115
-        except (OSError, ValueError) as error:
-            raise BoardError(f"cannot write the trace {path}: {getattr(error, 'strerror', error)}") from None
-        self._writer = VCDWriter(self._file, timescale="1 ns", date="", version="rohmled")
+    def __init__(self, path: AnyPath, clock: VirtualClock, notes: Mapping[str, object]) -> None:
+        self._file = _TraceFile(writable("trace", path))
+        described = json.dumps({"format": FORMAT, **notes}).replace("$", r"\u0024")  # $ could end the comment
+        self._writer = VCDWriter(
+            cast("IO[str]", self._file),
+            timescale="1 ns",
+            date="",
+            comment=f"{NOTES_TAG} {described}",
+            version="rohmled",
+        )
         self._clock = clock
         self._signals: list[Any] = []
         self._playing: dict[int, Changes] = {}  # for each signal, the changes that are still to come
-        self._next: list[tuple[int, int, int, float, Changes]] = []
+        self._next: list[tuple[int, int, int, Level, Changes]] = []
         self._arrivals = itertools.count()
         self._written_to = 0
         self._closed = False
@@ -62,16 +105,19 @@ class Trace:
                 self._writer.flush(self._written_to)
 
     def close(self) -> None:
+        """Raises OutputError if any of the trace was lost."""
         with self._clock.lock:
             if not self._closed:
                 self._closed = True
-                with self._file:
-                    self._write_until(self._now() + _TAIL_TICKS)
-                    self._writer.close(self._now() + _TAIL_TICKS)
+                self._write_until(self._now() + _TAIL_TICKS)
+                self._writer.close(self._now() + _TAIL_TICKS)
+                self._file.flush(close=True)
+                if self._file.failure:
+                    raise OutputError(f"the trace {self._file.path} is incomplete: {self._file.failure}")
 
     def _register(self, name: str, kind: str, value: float) -> int:
         size = 1 if kind == "wire" else None
-        self._signals.append(self._writer.register_var(_SCOPE, "_".join(name.split()), kind, size, value))
+        self._signals.append(self._writer.register_var(_SCOPE, name, kind, size, value))
         return len(self._signals) - 1
 
     def _now(self) -> int:
@@ -87,7 +133,7 @@ class Trace:
             self._play(signal, iter([(start + round(2 * n * half), int(bit)) for n, bit in digits]))
 
     def _play(self, signal: int, changes: Changes) -> None:
-        if not self._closed:
+        if not self._closed and not self._file.failure:
             # One tick short: a train that stops between periods must not leave a sliver from rounding.
             self._write_until(self._now() - 1)
             self._playing[signal] = changes
@@ -98,7 +144,7 @@ class Trace:
             heapq.heappush(self._next, (change[0], next(self._arrivals), signal, change[1], changes))
 
     def _write_until(self, tick: int) -> None:
-        while self._next and self._next[0][0] < tick:
+        while self._next and self._next[0][0] < tick and not self._file.failure:
             when, _, signal, value, changes = heapq.heappop(self._next)
             if self._playing[signal] is changes:
                 self._written_to = max(self._written_to, when)
@@ -112,5 +158,8 @@ def _edges(wave: Waveform, start: int) -> Changes:
         return
     for period in itertools.count():
         rise = start + round(period * wave.period * _TICKS_PER_S)
+        if period == _CLOCK_PERIODS and wave.period < _CLOCK_PERIOD_BELOW_S:
+            yield rise, "x"
+            return
         yield rise, 1
         yield rise + round(wave.on_time * _TICKS_PER_S), 0
