@@ -1,0 +1,111 @@
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from rohmled import figures
+from rohmled.board import sweep_log, sweep_plot
+from rohmled.cli import options
+from rohmled.cli.output import note, say_json, say_table
+from rohmled.errors import RangeError
+from rohmled.extras import need
+from rohmled.outfiles import OutputError
+from rohmled.units import show
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from rohmled.cli.traces.accesses import Access
+
+_MAX_LISTED = 200
+_SHORTEST_WINDOW_S = 1e-9
+
+
+@click.command("plot")
+@click.argument("path", metavar="TRACE", type=click.Path(path_type=Path))
+@click.option("-o", "--output", type=click.Path(path_type=Path), help="A PNG, SVG or PDF file to write.")
+@click.option("--from", "start", type=options.SECONDS, help="Where to begin, such as 1.5s.")
+@click.option("--to", "end", type=options.SECONDS, help="Where to stop.")
+@click.option(
+    "--signals", multiple=True, metavar="NAME", help="Only this chip, signal or pattern. Repeatable."
+)
+@options.as_json
+def command(
+    path: Path,
+    output: Path | None,
+    start: float | None,
+    end: float | None,
+    signals: tuple[str, ...],
+    as_json: bool,
+) -> None:
+    """Draw a trace as a timing diagram, or a sweep log as curves.
+
+    Without --output it opens a window, or with no screen writes a PNG beside the file.
+    It prints the BD9202 register writes that it decodes.
+    """
+    need("matplotlib")
+    if not sweep_log.is_log(path):
+        _plot_trace(path, output, (start or 0.0, math.inf if end is None else end), signals, as_json)
+        return
+    if (start, end, signals, as_json) != (None, None, (), False):
+        raise click.UsageError("--from, --to, --signals and --json are for traces, and this is a sweep log")
+    rows = sweep_log.read(path)
+    with _canvas(path, output) as figure:
+        sweep_plot.draw(figure, rows)
+
+
+def _plot_trace(
+    path: Path, output: Path | None, asked: tuple[float, float], signals: tuple[str, ...], as_json: bool
+) -> None:
+    from rohmled.cli.traces.accesses import decode
+    from rohmled.cli.traces.diagram import Diagram
+    from rohmled.cli.traces.reader import read
+
+    if asked[1] - asked[0] < _SHORTEST_WINDOW_S:
+        raise click.UsageError("--to must come after --from")
+    recording = read(path, *asked)
+    start, end = asked[0], min(asked[1], recording.end)
+    if end <= start:
+        raise RangeError(f"{path} ends at {show(recording.end, 's')}, which leaves nothing to draw")
+    if recording.cut_short:
+        note(f"warning: {path} stops in the middle of a line, so its end is missing")
+    accesses = decode(recording)
+    writes = [each for chip in accesses.values() for each in chip if each.write and start <= each.start < end]
+    with _canvas(path, output) as figure:
+        Diagram(figure, path.name, recording, accesses, (start, end), signals)
+        (_say_json if as_json else _say_writes)(sorted(writes))
+
+
+@contextmanager
+def _canvas(source: Path, output: Path | None) -> Iterator["Figure"]:
+    with figures.blank() as figure:
+        if output is None and sys.stdout.isatty() and (window := figures.window()):
+            yield window
+            need("matplotlib.pyplot").show()
+            return
+        named = output or source.with_suffix(".png")
+        target = figures.picture_path(named)
+        if output is None and target.exists() and not figures.is_our_png(target):
+            raise OutputError(f"{named} exists, and rohmled did not draw it; name a file with --output")
+        yield figure
+        figures.save(figure, target)
+    note(f"wrote {named}")
+
+
+def _say_writes(writes: list["Access"]) -> None:
+    say_table(
+        [f"{each.start:12.6f} s", each.chip, each.register, each.content, each.meaning]
+        for each in writes[:_MAX_LISTED]
+    )
+    if len(writes) > _MAX_LISTED:
+        note(f"and {len(writes) - _MAX_LISTED} more writes; --json prints them all")
+
+
+def _say_json(writes: list["Access"]) -> None:
+    keys = ("chip", "register", "address", "value", "fields")
+    listed = [{"time": round(each.start, 9)} | {key: getattr(each, key) for key in keys} for each in writes]
+    say_json({"writes": listed})
