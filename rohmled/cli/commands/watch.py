@@ -1,0 +1,47 @@
+import signal
+import sys
+import warnings
+from pathlib import Path
+
+import click
+
+from rohmled.cli import options
+from rohmled.cli.boards import chosen, unopened
+from rohmled.cli.dashboard.desk import Desk
+from rohmled.cli.output import say
+from rohmled.cli.reports import exit_status
+from rohmled.errors import UnsupportedError
+from rohmled.extras import need
+
+
+@click.command("watch")
+@options.board
+@options.chip
+@options.simulate
+@options.trace
+def command(path: str, chip: str | None, simulate: bool, trace: Path | None) -> None:
+    """Dim, switch and recover chips on a live dashboard."""
+    need("textual")
+    from rohmled.cli.dashboard.app import Dashboard
+
+    board = unopened(path, simulate, trace)
+    chips = chosen(board, chip)
+    if not _has_terminal():
+        raise UnsupportedError("the dashboard needs a terminal; `rohmled monitor` prints faults without one")
+    # As an exception, so that the terminal is put right after the board has gone dark.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with board._open(attach=False, keep=False), warnings.catch_warnings():
+            desk = Desk(board, chips)
+            warnings.showwarning = lambda message, *_, **__: desk.say("problem", f"warning: {message}")
+            app = Dashboard(desk, Path(path).name)
+            app.run()
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    for entry in desk.log:
+        say(str(entry))
+    raise click.exceptions.Exit(exit_status(desk.faults.values()) or app.return_code or 0)
+
+
+def _has_terminal() -> bool:
+    return sys.stdin.isatty() and sys.stderr.isatty()  # Textual draws on standard error

@@ -1,0 +1,173 @@
+"""Everything that the dashboard asks of a board. These calls may be slow, so they run off the UI's thread."""
+
+from collections import deque
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from rohmled.board.board import Board
+from rohmled.chips.bd9202.registers import Register
+from rohmled.chips.faults import FaultEvent
+from rohmled.errors import Error, StateError
+from rohmled.light import curve
+
+BRIGHTNESS_STEPS = 20
+CURRENT_STEPS = 20
+LOG_LINES = 1000
+
+
+class Target(NamedTuple):
+    chip: str
+    string: int | None = None  # None for all
+
+
+class Entry(NamedTuple):
+    time: float
+    kind: str  # "fault", "cleared", "problem" or "action"
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.time:9.3f} s  {self.text}"
+
+
+@dataclass(frozen=True)
+class ChipView:
+    name: str
+    model: str
+    state: str
+    brightness: float
+    duty: float
+    current: float  # while lit
+    duties: dict[int, float]  # by string
+    simulated: Sequence[float] | None  # the model's mean currents
+    fail_pins: dict[str, bool | None]  # whether each is high; None while it means nothing
+
+
+@dataclass(frozen=True)
+class View:
+    time: float
+    chips: dict[str, ChipView]
+    registers: dict[str, Sequence[Register] | str]  # of the selected chip, or why there are none
+
+
+class Desk:
+    """`say`, `news`, `strings` and `injectable` do no I/O, and are safe from any thread."""
+
+    def __init__(self, board: Board, chips: Sequence[Any]) -> None:
+        self.names = [chip.name for chip in chips]
+        self.simulated = hasattr(board, "sim")
+        self.faults: dict[str, FaultEvent] = {}  # the latest from each kind of source
+        self.log: deque[Entry] = deque(maxlen=LOG_LINES)
+        self._board = board
+        self._since = board.now()
+        self._news: deque[Entry] = deque(maxlen=LOG_LINES)
+        board.monitor.subscribe(self._hear)
+
+    def say(self, kind: str, text: str, time: float | None = None) -> None:
+        entry = Entry(max(0.0, (self._board.now() if time is None else time) - self._since), kind, text)
+        self._news.append(entry)
+        self.log.append(entry)
+
+    def news(self) -> list[Entry]:
+        """What was said since the last call."""
+        return [self._news.popleft() for _ in range(len(self._news))]
+
+    def look(self, selected: str) -> View:
+        chips = {name: self._chip_view(self._board[name]) for name in self.names}
+        registers = {selected: _registers(self._board[selected])}
+        self._board.monitor._collect()
+        return View(self._board.now() - self._since, chips, registers)
+
+    def strings(self, name: str) -> range:
+        """Their numbers. A BD6586 that uses fewer than four outputs starts at its second."""
+        chip = self._board[name]
+        first = 2 if chip.model == "BD6586" and chip.strings == chip._wiring.outputs < 4 else 1
+        return range(first, first + chip.strings)
+
+    def injectable(self, chip: str) -> dict[str, bool]:
+        """The model's faults, and for each whether it is one of a string."""
+        model = self._board.sim[chip]
+        return dict.fromkeys(model.STRING_FAULTS, True) | dict.fromkeys(model.FAULTS, False)
+
+    def pass_time(self, seconds: float) -> None:
+        if self.simulated:  # a real clock needs no help
+            self._board.sleep(seconds)
+
+    def dim(self, target: Target, steps: int) -> None:
+        chip = self._board[target.chip]
+        channel = chip.channels[target.string] if target.string and hasattr(chip, "channels") else None
+
+        def level() -> float:
+            return curve.lightness(channel.duty) if channel else float(chip.brightness)
+
+        before = level()
+        step = round(before * BRIGHTNESS_STEPS) + steps
+        while steps:  # until the light changes, on a chip whose levels lie further apart than a step
+            wanted = min(max(step, 0), BRIGHTNESS_STEPS) / BRIGHTNESS_STEPS
+            if channel:
+                channel.duty = curve.luminance(wanted)
+            else:
+                chip.brightness = wanted
+            if level() != before or not 0 < step < BRIGHTNESS_STEPS:
+                break
+            step += 1 if steps > 0 else -1
+
+    def step_current(self, target: Target, steps: int) -> None:
+        chip = self._board[target.chip]
+        lowest, highest = chip.current_range
+        if lowest == highest:
+            raise StateError(f"{chip.name}: the board fixes the current, and has no DAC to change it")
+        chip.current = min(max(chip.current + steps * (highest - lowest) / CURRENT_STEPS, lowest), highest)
+
+    def switch(self, target: Target, on: bool) -> None:
+        chip = self._board[target.chip]
+        (chip.on if on else chip.off)()
+
+    def toggle(self, target: Target) -> None:
+        self.switch(target, not self._board[target.chip]._on)
+
+    def all_off(self) -> None:
+        self._board.off()
+        self.say("action", "all off")
+
+    def recover(self, target: Target) -> None:
+        self.say("action", f"{target.chip}: recovering")
+        self._board[target.chip].recover()
+
+    def inject(self, target: Target, fault: str) -> None:
+        self._board.sim[target.chip].inject(fault, target.string)
+        where = f" in string {target.string}" if target.string else ""
+        self.say("action", f"{target.chip}: injected {fault}{where}")
+
+    def clear(self, target: Target) -> None:
+        self._board.sim[target.chip].clear()
+        self.say("action", f"{target.chip}: removed the injected faults; a latch needs r")
+
+    def _hear(self, event: FaultEvent) -> None:
+        if event.active:
+            self.faults[event.pin] = event
+        self.say("fault" if event.active else "cleared", str(event), event.time)
+
+    def _chip_view(self, chip: Any) -> ChipView:
+        status = chip.status()
+        channels = getattr(chip, "channels", [chip] * chip.strings)
+        return ChipView(
+            name=chip.name,
+            model=chip.model,
+            state=status.state,
+            brightness=chip.brightness,
+            duty=chip.duty,
+            current=chip.current,
+            duties={n: each.duty for n, each in zip(self.strings(chip.name), channels, strict=True)},
+            simulated=self._board.sim[chip.name].currents() if self.simulated else None,
+            fail_pins={fail.name: fail._high if fail._armed else None for fail in chip._fail_pins},
+        )
+
+
+def _registers(chip: Any) -> Sequence[Register] | str:
+    if not hasattr(chip, "registers"):
+        return f"A {chip.model} has none."
+    with suppress(Error):
+        return list(chip.registers)
+    return "They cannot be read." if chip._running else "The chip is off."
