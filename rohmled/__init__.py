@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from rohmled.board.registry import BD81A74, BD6586, BD9202, BD9394, BD94062
     from rohmled.chips.diagnosis import Diagnosis
     from rohmled.chips.faults import FaultEvent, Status
+    from rohmled.light.fade import Fade
 
 __all__ = [
     "BD81A74",
@@ -36,6 +37,7 @@ __all__ = [
     "ChipError",
     "Diagnosis",
     "Error",
+    "Fade",
     "FaultEvent",
     "RangeError",
     "ShutdownError",
@@ -53,6 +55,7 @@ _HOMES = {
     "Status": "chips.faults",
     "probe": "board.probe",
     "Diagnosis": "chips.diagnosis",
+    "Fade": "light.fade",
     "open": "board.opening",
     **dict.fromkeys((name for name in __all__ if name.startswith("BD")), "board.registry"),
 }

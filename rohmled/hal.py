@@ -95,6 +95,7 @@ class Worker(Protocol):
         """Return once no step is running and none will."""
 
 
+@runtime_checkable
 class Scheduler(Clock, Protocol):
     """A clock that also runs work in the background: on threads, or in virtual time."""
 

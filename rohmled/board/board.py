@@ -159,6 +159,7 @@ class Board(ByName[Any]):
             finally:
                 for chip in self._chips.values():
                     chip._closed = True
+                    chip._stop_fades()
                 exits.release(self)
 
     def _live_chips(self) -> list[Any]:

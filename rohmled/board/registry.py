@@ -7,15 +7,15 @@ import re
 
 from rohmled.chips.bd81a74 import driver as bd81a74
 from rohmled.chips.bd6586 import driver as bd6586
-from rohmled.chips.bd9202 import driver as bd9202
 from rohmled.chips.bd9394 import driver as bd9394
 from rohmled.chips.bd94062 import driver as bd94062
 from rohmled.errors import BoardError
+from rohmled.light.channels import PerceivedChannels
 from rohmled.light.perceived import Perceived
 from rohmled.units import quote, suggest
 
 
-class BD9202(bd9202.BD9202, Perceived): ...
+class BD9202(PerceivedChannels): ...
 
 
 class BD9394(bd9394.BD9394, Perceived): ...

@@ -31,6 +31,7 @@ class Chip(ABC):
     _off_time = 0.0  # seconds that the enable stays low before it rises again
     _wake_time = 0.0  # seconds from its rise until the chip listens
     _start_time = 0.0  # seconds for which the state is "starting"
+    _duty_lag = 0.0  # seconds from sending a duty until the chip makes it
     _darkens_alone = True  # without dropping its enable
     _current: Current
 
@@ -57,6 +58,8 @@ class Chip(ABC):
         self._on = False  # what the user wants
         self._running = False  # powered, with the settings loaded
         self._trial: Trial | None = None
+        self._fades: dict[int | None, hal.Timer] = {}  # by channel; None is the whole chip
+        self._monitored = False
         self._closed = False
         self._started_at = -math.inf
 
@@ -84,6 +87,8 @@ class Chip(ABC):
             self._require_open()
             with blame(self._name, "duty", None):
                 self._choose_duty(as_fraction(duty))
+            self._stop_fades()
+            self._current.share = 1.0
             self._attempt(self._follow_settings)
 
     @property
@@ -99,9 +104,9 @@ class Chip(ABC):
         with self._guard:
             self._require_open()
             with blame(self._name, "current", None):
-                self._current.choose(amperes)
-            if self._running and not self._trial:
-                self._attempt(self._current.apply)
+                self._choose_current(amperes)
+            self._stop_fades()
+            self._attempt(self._follow_settings)
 
     @property
     def current_range(self) -> tuple[float, float]:
@@ -122,6 +127,7 @@ class Chip(ABC):
     def off(self) -> None:
         """Go dark and power down. The settings are kept for the next `on`."""
         with self._guard:
+            self._stop_fades()
             if not self._closed:
                 self._on, self._trial = False, None
                 self._book.end(RECOVERY, self._clock.now())
@@ -191,6 +197,9 @@ class Chip(ABC):
     def _adopt_settings(self) -> bool:
         """Read the settings of a chip that has power, and say whether it is on."""
 
+    def _choose_current(self, amperes: float) -> None:
+        self._current.choose(amperes)
+
     def _before_enable(self) -> None:
         self._current.apply()
 
@@ -235,9 +244,24 @@ class Chip(ABC):
             shut_down(self)
             self._end_halt()
         elif self._running and not self._asleep():
-            self._update()
+            self._adjust()
         else:
             self._start(with_edge=self._asleep())
+
+    def _adjust(self) -> None:
+        """Whichever of current and duty falls goes first, so the light never overshoots."""
+        change = self._current.pending_change()
+        if change < 0:
+            self._current.apply()
+        self._update()
+        if change > 0:
+            self._clock.sleep(self._duty_lag)
+            self._current.apply()
+
+    def _stop_fades(self, channel: int | None = None) -> None:
+        """Those that a new setting of one channel, or of all, overrides."""
+        for key in [key for key in self._fades if channel is None or key in (None, channel)]:
+            self._fades.pop(key).cancel()
 
     def _start(self, *, with_edge: bool) -> None:
         interrupted: list[Chip] = []

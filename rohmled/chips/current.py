@@ -37,6 +37,8 @@ class CurrentLaw:
 class FixedCurrent:
     """A current that the parts decide; None if the driver was not told them."""
 
+    share = 1.0
+
     def __init__(self, amperes: float | None, limits: CurrentLimits) -> None:
         self.amperes = self.lowest = self.highest = amperes
         self.known = amperes is not None
@@ -56,6 +58,12 @@ class FixedCurrent:
         if not math.isclose(amperes, self.amperes, rel_tol=_SAME_CURRENT):
             fixed = f"the board fixes it at {show_current(self.amperes)}, and has no DAC to change it"
             raise RangeError(f"{show_current(amperes)} is out of reach: {fixed}")
+
+    def shares_around(self, share: float) -> tuple[float, float]:
+        return 1.0, 1.0
+
+    def pending_change(self) -> float:
+        return 0.0
 
     def apply(self) -> None:
         """The parts have done it."""
@@ -89,38 +97,68 @@ class DacCurrent:
             reach = f"{show_current(least)} to {show_current(most)}"
             allowed = f"{show_current(limits.lowest)} to {show_current(min(limits.highest, limits.rating))}"
             raise BoardError(f"the DAC reaches {reach}, but the chip and max_current allow {allowed}")
-        self.amperes = self.lowest
+        self.amperes = self.lowest  # the user's ceiling
+        self.share = 1.0  # of it, which deep dimming lowers
         self.known = True
+        self._written: int | None = None
 
     def choose(self, value: object) -> None:
         amperes = as_number(value)
         if not self.lowest - _SLACK <= amperes <= self.highest + _SLACK:
             reach = f"{show_current(self.lowest)} to {show_current(self.highest)}"
             raise RangeError(f"{show_current(amperes)} is out of reach; this board allows {reach}")
-        self.amperes = amperes
-        self.known = True
+        self.amperes, self.share, self.known = amperes, 1.0, True
+
+    def shares_around(self, share: float) -> tuple[float, float]:
+        """The nearest shares that the DAC can make: at or below this one if there is one, and above it."""
+        if not self.known:
+            return 1.0, 1.0
+        full = self._amperes_at(self._code_for(self.amperes))
+        below = self._code_for(share * full)
+        above = below + (1 if self._slope > 0 else -1)
+        return self._amperes_at(below) / full, min(1.0, self._amperes_at(above) / full)
+
+    def pending_change(self) -> float:
+        """By how many amperes `apply` would raise the current. A DAC that is not known may be too high."""
+        if not self.known:
+            return 0.0
+        if self._written is None:
+            return -math.inf
+        return self._amperes_at(self._wanted_code()) - self._amperes_at(self._written)
 
     def apply(self) -> None:
-        self._write(self.amperes)
+        self._write(self._wanted_code())
         self.known = True
 
     def apply_lowest(self) -> None:
-        self._write(self.lowest)
+        self._write(self._code_for(self.lowest))
 
     def adopt(self) -> None:
         """Take over what a running DAC makes. A restart uses it only if this board allows it."""
         volts = self.dac.read()
-        self.known = False
-        if volts is not None and round(volts / self.dac.step) in self._codes:
-            self.amperes, self.known = self._law.amperes(volts), True
+        self.known, self.share = False, 1.0
+        if volts is not None and (code := round(volts / self.dac.step)) in self._codes:
+            self.amperes, self.known, self._written = self._amperes_at(code), True, code
+
+    def _wanted_code(self) -> int:
+        full = self._code_for(self.amperes)
+        return full if self.share == 1 else self._code_for(self.share * self._amperes_at(full))
 
     def _code(self, amperes: float) -> float:
         return (amperes - self._offset) / self._slope / self.dac.step
 
-    def _write(self, amperes: float) -> None:
+    def _code_for(self, amperes: float) -> int:
         exact = self._code(amperes)
         code = math.floor(exact + _SLACK) if self._slope > 0 else math.ceil(exact - _SLACK)
-        self.dac.write(min(max(code, self._codes[0]), self._codes[-1]) * self.dac.step)
+        return min(max(code, self._codes[0]), self._codes[-1])
+
+    def _amperes_at(self, code: int) -> float:
+        return self._offset + self._slope * code * self.dac.step
+
+    def _write(self, code: int) -> None:
+        self._written = None
+        self.dac.write(code * self.dac.step)
+        self._written = code
 
 
 Current = FixedCurrent | DacCurrent

@@ -68,6 +68,7 @@ class Trial:
         chip = self._chip
         with chip._guard:
             chip._require_free()
+            chip._stop_fades()
             chip._trial = self
             for each in (chip, *chip._fail_neighbours):
                 each._disarm()

@@ -113,6 +113,7 @@ class Monitor:
         self._running = True
         for chip in self._chips:
             chip._book.on_news = self._wake
+            chip._monitored = True
             for pin in {id(fail.pin): fail.pin for fail in chip._fail_pins}.values():
                 if isinstance(pin, hal.WatchedPin):
                     self._watch(pin)

@@ -63,19 +63,37 @@ class Bench(RuleBasedStateMachine):
     @rule(brightness=FRACTIONS)
     def set_brightness(self, brightness):
         assert self.call(setattr, self.chip, "brightness", brightness)
-        self.shares = [self.chip.duty * getattr(self.chip._current, "share", 1)] * self.chip.strings
+        self.take_rounded_brightness()
+
+    @rule(brightness=FRACTIONS, seconds=PAUSES)
+    def fade(self, brightness, seconds):
+        assert self.call(self.chip.fade, brightness, seconds / 5)
+        self.take_rounded_brightness()
+
+    def take_rounded_brightness(self):
+        """How near that is to what was asked is for the tests of brightness to say."""
+        duties = (
+            [each.duty for each in self.chip.channels]
+            if self.chip.model == "BD9202"
+            else [self.chip.duty] * 4
+        )
+        self.shares = [duty * self.chip._current.share for duty in duties[: self.chip.strings]]
 
     @precondition(lambda self: self.chip.model == "BD9202")
     @rule(data=st.data(), duty=FRACTIONS)
     def set_channel(self, data, duty):
         number = data.draw(st.integers(1, self.chip.strings))
         assert self.call(setattr, self.chip.channels[number], "duty", duty)
+        self.take_rounded_brightness()
         self.shares[number - 1] = duty
 
     @rule(share=st.floats(0, 1.2))
     def set_current(self, share):
+        deep = self.chip._current.share < 1
         if self.call(setattr, self.chip, "current", share * self.limit):
             self.current = share * self.limit
+            if deep:
+                self.take_rounded_brightness()
 
     @rule(seconds=PAUSES)
     def wait(self, seconds):

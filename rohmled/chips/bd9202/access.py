@@ -37,7 +37,7 @@ class Channels:
 
     def __init__(self, chip: "BD9202") -> None:
         self._chip = chip
-        self._channels = {number: Channel(chip, number) for number in range(1, chip.strings + 1)}
+        self._channels = {number: chip._channel_class(chip, number) for number in range(1, chip.strings + 1)}
 
     def __getitem__(self, number: int) -> Channel:
         if isinstance(number, bool | slice) or number not in self._channels:

@@ -1,11 +1,11 @@
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
 from rohmled import hal
 from rohmled.chips.bd9202 import diagnosis, facts, levels
-from rohmled.chips.bd9202.access import Channels, Registers
+from rohmled.chips.bd9202.access import Channel, Channels, Registers
 from rohmled.chips.bd9202.frame import check_spelling, frame_for
 from rohmled.chips.bd9202.port import WHAT_TO_CHECK, RegisterPort, after
 from rohmled.chips.bd9202.registers import ADDRESSES, DUTIES, LAYOUTS, PARADRV, PWMCNT, PWMRST, Layout
@@ -19,6 +19,8 @@ from rohmled.units import Quantity, as_fraction, quote, show
 
 # With PWMEN clear these light nothing, and no stuck line echoes them.
 _GREETING = ((DUTIES[1][0].address, 0x5A), (DUTIES[2][0].address, 0xA5))
+_SLOWEST_PWM_PERIOD_S = 10.24e-3  # with BCT at its lowest, 100 kHz
+_BCT_TOLERANCE = 600 / 500  # its typical frequency over its lowest
 _DRAIN = Quantity("s", 0, 3600)
 
 
@@ -32,6 +34,7 @@ class BD9202(Chip):
     _spec = facts.SPEC
     _wake_time = facts.WAKE_S
     _off_time = facts.EN_LOW_S
+    _channel_class = Channel
 
     def __init__(
         self,
@@ -68,6 +71,8 @@ class BD9202(Chip):
         self._unconnected = [0] * (facts.OUTPUTS // self._wiring.outputs_per_string - self.strings)
         self._skipped: frozenset[int] = frozenset()
         self._channels = Channels(self)
+        r_brt = self._wiring.parts.get("r_brt")
+        self._duty_lag = _BCT_TOLERANCE / facts.pwm_frequency(r_brt) if r_brt else _SLOWEST_PWM_PERIOD_S
 
     @property
     def channels(self) -> Channels:
@@ -91,7 +96,8 @@ class BD9202(Chip):
             raise RangeError(f"{self._name}: set_duties takes {self.strings} duties, not {len(wanted)}")
         with self._guard:
             self._require_open()
-            self._levels = wanted
+            self._stop_fades()
+            self._levels, self._current.share = wanted, 1.0
             self._attempt(self._follow_settings)
 
     def diagnose(self, *, skip_bad: bool = False, drain: float | None = None) -> Diagnosis:
@@ -157,8 +163,15 @@ class BD9202(Chip):
     def _set_one(self, number: int, duty: float) -> None:
         with self._guard:
             self._require_open()
+            self._level(number, duty)  # refuse it before any fade gives way
+            self._stop_fades(number)
+            self._show_duties({number: duty})
+
+    def _show_duties(self, duties: Mapping[int, float]) -> None:
+        for number, duty in duties.items():
             self._known_levels()[number - 1] = self._level(number, duty)
-            self._attempt(self._follow_settings)
+        self._current.share = 1.0
+        self._attempt(self._follow_settings)
 
     def _get_duty(self) -> float:
         """Where the channels differ, their mean."""
@@ -284,6 +297,7 @@ class BD9202(Chip):
             raise RangeError(f"{self._name}: {layout.name}: that would light an output with no string on it")
         if self._paired and any(lit) and not image[PWMCNT.address] & PARADRV:
             raise RangeError(f"{self._name}: {layout.name}: tied outputs may be lit only with PARADRV set")
+        self._stop_fades()
         self._levels, self._skipped = self._string_levels(image), frozenset()
         if self._paired and any(lit) and layout is not PWMCNT:
             write.insert(0, (PWMCNT.address, image[PWMCNT.address]))  # an unnoticed reset drops PARADRV

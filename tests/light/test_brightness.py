@@ -1,0 +1,127 @@
+"""Brightness, as the models' currents show it."""
+
+import random
+from itertools import pairwise
+
+import pytest
+
+from tests.rigs.boards import DAC, VARIED, chip
+from tests.rigs.spies import pin_changes
+
+BOARDS = VARIED | {
+    "BD9202 fixed": chip("BD9202"),
+    "BD9394 fixed": chip("BD9394"),
+    "BD9394 fast": chip("BD9394", pins={"nadim": DAC}, pwm_frequency="5kHz"),
+    "BD6586 fast": chip(
+        "BD6586", pins={"iset": DAC}, parts={"r_iset": "470k", "r_dac": "24k"}, pwm_frequency="10kHz"
+    ),
+}
+# The least light as a share of the most, and the largest step in duty that nothing fills.
+RESOLUTION = {
+    "BD9202": (1 / 1024, 1 / 1024),
+    "BD9394": (0.006, 1e-4),
+    "BD94062": (1e-4, 1e-4),
+    "BD6586": (0.01, 1e-3),
+    "BD81A74": (2e-4, 1e-5),
+    "BD9394 fast": (0.15 * 47.1 / 124.9, 1e-4),
+    "BD9394 switched": (47.1 / 124.9, 1e-4),
+}
+
+
+def cie_luminance(lightness):
+    return ((lightness + 0.16) / 1.16) ** 3 if lightness > 0.08 else lightness / 9.033
+
+
+@pytest.fixture
+def started(open_board):
+    def start(table):
+        board = open_board(chip=table)
+        driver = board["chip"]
+        driver.current = driver.current_range[1]
+        driver.brightness = 1
+        driver.on()
+        board.sleep(0.6)
+        return driver, board.sim["chip"]
+
+    return start
+
+
+@pytest.mark.parametrize("name", BOARDS)
+def test_a_thousand_steps_rise_and_follow_cie_1931(started, name):
+    driver, model = started(BOARDS[name])
+    ceiling, most, lights = driver.current, max(model.currents()), []
+    for step in range(1001):
+        driver.brightness = step / 1000
+        lights.append(max(model.currents()) / most)
+    assert (lights[0], lights[-1], driver.current) == (0, 1, ceiling)
+    assert all(lower <= higher for lower, higher in pairwise(lights))
+
+    least, step_size = RESOLUTION.get(name, RESOLUTION[driver.model])
+    for step, light in enumerate(lights):
+        wanted = cie_luminance(step / 1000)
+        in_a_gap = wanted < least or (name == "BD6586 power" and wanted > 1 - least)
+        assert light == pytest.approx(wanted, abs=least if in_a_gap else step_size)
+
+
+@pytest.mark.parametrize("name", ["BD9202", "BD9394 fast", "BD6586 fast"])
+def test_light_never_overshoots_while_both_knobs_move(started, name):
+    driver, model = started(BOARDS[name])
+    rng, seen = random.Random(5), []
+    model._listen(lambda: seen.append(max(model.currents())))
+    for _ in range(300):
+        before = max(model.currents())
+        seen.clear()
+        driver.brightness = rng.random() ** rng.choice([1, 4])
+        assert max(seen, default=0) <= max(before, max(model.currents()))
+
+
+def test_a_bd9202_has_taken_the_lower_duty_before_its_current_rises(started):
+    driver, model = started(chip("BD9202", pins={"vset": DAC}, parts={"r_brt": "51k"}))
+    driver.brightness = 0.01
+    asked_at, changes = model._clock.now(), pin_changes(model)
+    driver.duty = 1 / 1024
+    assert changes[0].time - asked_at > 1024 / 500e3  # a whole period, at the slowest BCT for 51k
+
+
+@pytest.mark.parametrize(
+    ("table", "ratio"),
+    [
+        (chip("BD81A74", pwm_frequency="100Hz"), 10_000),
+        (chip("BD9202"), 1024),
+        (chip("BD9202", pins={"vset": DAC}), 1024 * 98.4 / 39.88),
+        (chip("BD9394"), 5e-3 / 30e-6),
+        (chip("BD9394", pins={"nadim": DAC}), 5e-3 / 30e-6 * (7.12 - 1.5) / (7.12 - 5)),
+        (chip("BD6586", dimming="power"), 100),
+    ],
+)
+def test_the_dimming_ratio_is_reported_and_reached(started, table, ratio):
+    driver, model = started(table)
+    most = max(model.currents())
+    assert driver.dimming_ratio == pytest.approx(ratio, rel=1e-3)
+    driver.brightness = 9.033 / ratio * 0.9
+    assert most / max(model.currents()) == pytest.approx(ratio, rel=1e-3)
+
+
+def test_duty_and_current_mean_what_they_say_after_deep_dimming(started):
+    driver, model = started(chip("BD9394", pins={"nadim": DAC}))
+    driver.brightness = 0.04
+    driver.current = 0.1
+    assert driver.brightness == pytest.approx(0.04, abs=1e-4)
+    assert model.currents()[0] == pytest.approx(0.1 * cie_luminance(0.04), rel=1e-3)
+    driver.duty = 0.5
+    assert model.currents()[0] == pytest.approx(0.05, rel=1e-3)
+
+
+def test_ordinary_brightness_leaves_the_dac_alone(started):
+    driver, model = started(chip("BD9202", pins={"vset": DAC}))
+    changes = pin_changes(model)
+    for step in range(30, 101):
+        driver.brightness = step / 100
+    assert changes == []
+
+
+def test_a_channel_has_a_brightness(started):
+    driver, model = started(chip("BD9202"))
+    driver.channels[2].brightness = 0.5
+    assert model.currents()[1] / model.currents()[0] == pytest.approx(0.18419, abs=0.5 / 1024)
+    assert driver.channels[2].brightness == pytest.approx(0.5, abs=1e-3)

@@ -1,0 +1,162 @@
+import pytest
+
+import rohmled
+from tests.rigs.boards import AMPERES, MODELS
+from tests.rigs.spies import Bus, BusErrors
+from tests.rigs.stacks import on_its_stack, probed_example
+
+LUMINANCE = {0.2: 0.02989, 0.4: 0.11251, 0.5: 0.18419, 0.6: 0.28123, 0.8: 0.56681}  # CIE 1931
+
+
+@pytest.fixture
+def on(one):
+    def start(name="BD9202"):
+        board, driver, model = one(name)
+        driver.on()
+        board.sleep(0.6)
+        return board, driver, model
+
+    return start
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_it_is_even_to_the_eye(on, name):
+    board, driver, model = on(name)
+    fade = driver.fade(0.8, seconds=2, wait=False)
+    for brightness in (0.2, 0.4, 0.6):
+        board.sleep(0.5)
+        assert max(model.currents()) / AMPERES[name] == pytest.approx(LUMINANCE[brightness], rel=0.06)
+    assert not fade.done
+    assert fade.wait()
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("seconds", [0, 0.003, 2])
+def test_it_blocks_for_its_time_and_ends_exactly_on_target(on, name, seconds):
+    board, driver, model = on(name)
+    driver.brightness = 0.8
+    target = model.currents()
+    driver.brightness = 0.1
+    started = board.now()
+    assert driver.fade(0.8, seconds=seconds).done
+    assert seconds <= board.now() - started < seconds + 0.012
+    assert model.currents() == target
+
+
+def test_it_follows_the_clock_where_steps_are_slow(tmp_path):
+    path = probed_example("bd81a74-ftdi.toml", tmp_path)
+    with on_its_stack(path) as rig, rohmled.open(path) as board:
+        board["dash"].on()
+        started = board.now()
+        board["dash"].fade(0.8, seconds=2)
+        assert board.now() - started < 2.2  # 200 steps of 25 ms would take 5 s
+        assert rig.models["dash"].currents()[0] == pytest.approx(0.05 * LUMINANCE[0.8], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "interrupt",
+    [
+        lambda panel, model: setattr(panel, "duty", 0.1),
+        lambda panel, model: setattr(panel, "brightness", 0.1),
+        lambda panel, model: setattr(panel, "current", panel.current),
+        lambda panel, model: setattr(panel.channels[1], "duty", 0.1),
+        lambda panel, model: panel.set_duties([0.1] * 8),
+        lambda panel, model: panel.fade(0.1, seconds=0),
+        lambda panel, model: panel.off(),
+        lambda panel, model: model.inject("ocp"),
+    ],
+)
+def test_it_gives_way(on, interrupt):
+    board, panel, model = on()
+    fade = panel.fade(1, seconds=2, wait=False)
+    board.sleep(1)
+    interrupt(panel, model)
+    board.sleep(0.02)
+    registers = list(model.registers)
+    assert not fade.wait()
+    board.sleep(2)
+    assert model.registers == registers
+    assert panel.brightness < 0.52
+
+
+def test_a_blocking_fade_gives_way_to_a_fault(on):
+    board, panel, model = on()
+    started = board.now()
+    board._scheduler.after(1, lambda: model.inject("led_open", 1))
+    assert not panel.fade(1, seconds=10).wait()
+    assert board.now() - started < 1.05
+
+
+def test_a_fault_that_was_there_already_does_not_stop_it(on):
+    board, dash, model = on("BD81A74")
+    dash.brightness = 1
+    model.inject("led_open", 1)
+    board.sleep(1)
+    assert dash.fade(0, seconds=1).wait()
+    assert not any(model.currents())
+
+
+def test_a_refused_setting_does_not_stop_it(on):
+    _, panel, _ = on()
+    fade = panel.fade(1, seconds=1, wait=False)
+    for brightness, seconds in ((2, 1), (0.5, -1), (0.5, float("nan")), (None, 1)):
+        with pytest.raises(rohmled.RangeError):
+            panel.fade(brightness, seconds)
+    with pytest.raises(rohmled.RangeError):
+        panel.channels[1].duty = 2
+    assert fade.wait()
+
+
+def test_channels_fade_at_once_each_its_own_way(on):
+    board, panel, model = on()
+    panel.channels[2].duty = 1
+    fades = [panel.channels[1].fade(1, 2, wait=False), panel.channels[2].fade(0, 4, wait=False)]
+    panel.channels[3].duty = 1
+    board.sleep(2.001)
+    shares = [amperes / AMPERES["BD9202"] for amperes in model.currents()]
+    assert shares[:4] == pytest.approx([1, LUMINANCE[0.5], 1, 0], rel=0.02)
+    assert [fade.done for fade in fades] == [True, False]
+
+
+def test_strings_that_differ_each_start_from_where_they_are(on):
+    board, panel, model = on()
+    panel.channels[1].brightness = 0.8
+    fade = panel.fade(0.4, seconds=2, wait=False)
+    board.sleep(1.001)
+    shares = [amperes / AMPERES["BD9202"] for amperes in model.currents()]
+    assert shares[:2] == pytest.approx([LUMINANCE[0.6], LUMINANCE[0.2]], rel=0.03)
+    assert fade.wait()
+    assert len(set(model.currents())) == 1
+
+
+def test_a_bus_error_ends_it_dark_and_wait_raises_it(on, monkeypatch):
+    _, lamp, model = on("BD9394")
+    fade = lamp.fade(1, seconds=0.3, wait=False)
+    BusErrors(monkeypatch).fail(5)
+    with pytest.raises(rohmled.AdapterError):
+        fade.wait()
+    assert not any(model.currents())
+
+
+def test_closing_the_board_ends_it(on):
+    board, panel, _ = on()
+    fade = panel.fade(1, seconds=100, wait=False)
+    board.close()
+    assert not fade.wait()
+
+
+def test_on_a_plain_clock_it_can_only_block():
+    class Clock:
+        time = 0.0
+
+        def now(self):
+            return self.time
+
+        def sleep(self, seconds):
+            self.time += seconds
+
+    panel = rohmled.BD9202(Bus(), frame="R0AAAAAADDDDDDDD", readback=False, clock=Clock())
+    with pytest.raises(rohmled.UnsupportedError, match="must wait"):
+        panel.fade(1, 1, wait=False)
+    assert panel.fade(1, 1).wait()
+    assert panel.duty == 1
