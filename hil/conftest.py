@@ -37,17 +37,15 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if not hasattr(config.option, "rohmled_board"):
         raise pytest.UsageError("this suite needs rohmled's pytest plugin: install rohmled beside pytest")
-    if not config.option.rohmled_board:
+    if not config.option.rohmled_board:  # a copy of this folder has no examples, so its tests skip
         examples = [str(path) for path in sorted(EXAMPLES.glob("*bd[0-9]*.toml"))]
-        if not examples:
-            raise pytest.UsageError("name the board to test with --rohmled-board FILE")
         config.option.rohmled_board, config.option.rohmled_simulate = examples, True
 
 
 def pytest_collection_modifyitems(config, items):
     if config.pluginmanager.hasplugin("timeout"):
         for item in items:
-            if item.path.name == "test_soak.py":
+            if item.path == Path(__file__).with_name("test_soak.py"):
                 item.add_marker(pytest.mark.timeout(0))  # it is as long as the user says
 
 

@@ -54,8 +54,8 @@ def test_a_copy_stays_within_the_rating_or_else_the_set_current(copy, rating, pe
 
 
 def test_a_copy_has_no_examples_and_asks_for_a_board(copy):
-    run = run_pytest(copy, "acceptance")
-    assert (run.status, "--rohmled-board FILE" in run.output) == (pytest.ExitCode.USAGE_ERROR, True)
+    run = run_pytest(copy)
+    assert {result[1:] for result in run.results} == {("skipped", "no board: give --rohmled-board FILE")}
 
 
 def test_the_soak_lasts_as_long_as_asked(copy):
