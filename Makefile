@@ -2,13 +2,22 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint clean
+export PATH := $(abspath $(BIN)):$(PATH)
+
+.PHONY: demo test test-kernel lint clean
 
 demo: $(VENV)/base.stamp
 	$(BIN)/rohmled demo
 
 test: $(VENV)/test.stamp
 	$(BIN)/pytest $(ARGS)
+ifndef ARGS
+	$(BIN)/pytest --quiet -rfE hil
+	@echo "Not run: the tests on a real kernel, which need QEMU. See make test-kernel."
+endif
+
+test-kernel: $(VENV)/test.stamp
+	$(BIN)/python -m tests.rigs.real_kernel $(ARGS)
 
 lint: $(VENV)/lint.stamp
 	$(BIN)/ruff check .

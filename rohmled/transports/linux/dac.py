@@ -47,7 +47,7 @@ class DacChannel:
         with self._lock, self._node.reporting():
             self._require_open()
             code = int(system.read(self._raw))
-            # Raw is the driver's cache, which also takes codes that never reached the chip.
+            # Raw is the driver's cache, which in older kernels also takes codes that never reached the chip.
             if self._write_failed or not 0 <= code <= self._scale.highest_code or self._is_powered_down():
                 return None
         return code * self.step

@@ -39,7 +39,7 @@ class IioDac:
         self._update(channel)
 
     def _store_raw(self, channel, text):
-        self.raw[channel] = parse_integer(text)  # like mcp4725.c, it caches even a code that it refuses
+        self.raw[channel] = parse_integer(text)  # older kernels cache even a code that they refuse
         if not 0 <= self.raw[channel] < self.codes:
             raise refuse(errno.EINVAL)
         self._update(channel)

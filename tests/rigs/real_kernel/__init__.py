@@ -1,0 +1,1 @@
+"""Debian's kernel under QEMU, with a module that stands in for a board's controllers."""
