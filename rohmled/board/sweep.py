@@ -167,6 +167,8 @@ class Sweep:
         faults = list({fault.pin: fault for fault in (*heard, *status.faults)}.values())
         row: Row = {"time": round(time, 6), "chip": chip.name, "swept": self._setting, "asked": _tidy(value)}
         row |= {setting: _tidy(_known(chip, setting)) for setting in SETTINGS}
+        if isinstance(ceiling := row["current"], float):  # deep dimming may use only a share of it
+            row["current"] = _tidy(ceiling * chip._current.share)
         row["state"] = status.state
         row["faults"] = " ".join(f"{fault.pin}:{'/'.join(fault.causes)}" for fault in faults)
         return row | readings, faults
@@ -223,7 +225,11 @@ def _model_currents(board: Board, chip: str) -> dict[str, float | None]:
 def _readings(result: object) -> Row:
     if isinstance(result, Mapping):
         named = {str(name): value for name, value in result.items()}
-    elif isinstance(result, Iterable) and not isinstance(result, str | bytes) and getattr(result, "ndim", 1):
+    elif (
+        isinstance(result, Iterable)
+        and not isinstance(result, str | bytes)
+        and getattr(result, "ndim", None) != 0
+    ):
         named = {f"reading{number}": value for number, value in enumerate(result, 1)}
     else:
         named = {"reading": result}

@@ -67,6 +67,13 @@ def test_brightness_is_perceived(board):
     assert row["duty"] == pytest.approx(0.1842, abs=1e-3)  # CIE 1931's middle grey
 
 
+def test_in_deep_dimming_duty_times_current_is_still_the_mean(board):
+    board["lamp"].current = 0.12
+    (row,) = sweep(board, "lamp", "brightness", [0.03])
+    assert row["current"] < 0.1
+    assert row["duty"] * row["current"] == pytest.approx(row["model_string1"], rel=1e-3)
+
+
 def test_the_meter_is_called_once_settled_and_each_row_is_on_disk_by_the_next(board, log):
     seen = []
 

@@ -118,6 +118,14 @@ async def test_the_current_stays_within_the_rating(tmp_path):
 
 
 @in_a_loop
+async def test_in_deep_dimming_the_mean_shown_is_the_models(tmp_path):
+    lamp = chip("BD9394", pins={"nadim": DAC}, current="120mA", pwm_frequency="300Hz")
+    async with watching(board_file(tmp_path, {"lamp": lamp})) as user:
+        await user.press("right")
+        assert "0.9 % 0.66 0.66" in user.screen  # the shortest pulse; L* 5 is 0.554 % of 120 mA
+
+
+@in_a_loop
 async def test_one_press_crosses_a_gap_between_levels(tmp_path):
     async with watching(board_file(tmp_path, {"dash": chip("BD81A74", pins={"pwm": "high"})})) as user:
         await user.press("right", wait=0.2)

@@ -10,7 +10,6 @@ from rohmled.board.board import Board
 from rohmled.chips.bd9202.registers import Register
 from rohmled.chips.faults import FaultEvent
 from rohmled.errors import Error, StateError
-from rohmled.light import curve
 
 BRIGHTNESS_STEPS = 20
 CURRENT_STEPS = 20
@@ -38,7 +37,7 @@ class ChipView:
     state: str
     brightness: float
     duty: float
-    current: float  # while lit
+    current: float  # while lit: in deep dimming, less than the user's ceiling
     duties: dict[int, float]  # by string
     simulated: Sequence[float] | None  # the model's mean currents
     fail_pins: dict[str, bool | None]  # whether each is high; None while it means nothing
@@ -96,20 +95,12 @@ class Desk:
 
     def dim(self, target: Target, steps: int) -> None:
         chip = self._board[target.chip]
-        channel = chip.channels[target.string] if target.string and hasattr(chip, "channels") else None
-
-        def level() -> float:
-            return curve.lightness(channel.duty) if channel else float(chip.brightness)
-
-        before = level()
+        light = chip.channels[target.string] if target.string and hasattr(chip, "channels") else chip
+        before = light.brightness
         step = round(before * BRIGHTNESS_STEPS) + steps
         while steps:  # until the light changes, on a chip whose levels lie further apart than a step
-            wanted = min(max(step, 0), BRIGHTNESS_STEPS) / BRIGHTNESS_STEPS
-            if channel:
-                channel.duty = curve.luminance(wanted)
-            else:
-                chip.brightness = wanted
-            if level() != before or not 0 < step < BRIGHTNESS_STEPS:
+            light.brightness = min(max(step, 0), BRIGHTNESS_STEPS) / BRIGHTNESS_STEPS
+            if light.brightness != before or not 0 < step < BRIGHTNESS_STEPS:
                 break
             step += 1 if steps > 0 else -1
 
@@ -158,7 +149,7 @@ class Desk:
             state=status.state,
             brightness=chip.brightness,
             duty=chip.duty,
-            current=chip.current,
+            current=chip.current * chip._current.share,
             duties={n: each.duty for n, each in zip(self.strings(chip.name), channels, strict=True)},
             simulated=self._board.sim[chip.name].currents() if self.simulated else None,
             fail_pins={fail.name: fail._high if fail._armed else None for fail in chip._fail_pins},
