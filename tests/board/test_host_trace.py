@@ -8,9 +8,11 @@ import pytest
 import rohmled
 from rohmled.board import host_trace
 from rohmled.transports.ftdi.adapter import FtdiAdapter
-from tests.rigs.bench import board_file, changes, sigrok, sigrok_words
+from tests.rigs.bench import board_file, sigrok_words
 from tests.rigs.boards import chip
+from tests.rigs.hil_on_stack import on_the_bridge
 from tests.rigs.stacks import EXAMPLES, on_its_stack, probed_example
+from tests.rigs.traces import signals, sigrok
 
 FTDI = "ftdi://ftdi:232h/1"
 SPI = {"select": "high", "frame": "R0AAAAAADDDDDDDD"}
@@ -45,7 +47,7 @@ def test_sigrok_finds_the_frames_and_replies_that_were_on_the_bus(tmp_path, trac
     assert (0x8200, 0xFF99) in heard
     assert list(zip(sigrok_words(trace, "panel"), sigrok_words(trace, "panel", "miso"), strict=True)) == heard
     assert '"source": "host"' in trace.read_text()
-    assert not [name for name in changes(trace) if "string" in name]  # nobody measured any
+    assert not [name for name in signals(trace) if "string" in name]  # nobody measured any
 
 
 def test_the_frame_is_the_hosts_whatever_the_sim_table_says(tmp_path, trace):
@@ -56,10 +58,11 @@ def test_the_frame_is_the_hosts_whatever_the_sim_table_says(tmp_path, trace):
     assert '"frame": "R0AAAAAADDDDDDDD", "mode": 0, "bit_order": "lsb"' in trace.read_text()
 
 
-@pytest.mark.parametrize("adapter", ["ftdi", "linux"])
+@pytest.mark.parametrize("adapter", ["ftdi", "linux", "bridge"])
 def test_pulses_are_whole_and_a_dac_shows_in_volts(trace, adapter):
     path = EXAMPLES / f"bd9394-{adapter}.toml"
-    with on_its_stack(path), rohmled.open(path, trace=trace) as board:
+    stack = on_the_bridge if adapter == "bridge" else on_its_stack
+    with stack(path), rohmled.open(path, trace=trace) as board:
         lamp = board["lamp"]
         lamp.duty = 0.4
         lamp.on()
@@ -69,7 +72,7 @@ def test_pulses_are_whole_and_a_dac_shows_in_volts(trace, adapter):
         board.sleep(0.0213)
     duties = sigrok(trace, "pwm:data=lamp_pwm", "pwm=duty-cycle")
     assert [duty for duty, _ in itertools.groupby(duties)] == ["40.000000%", "80.000000%", "20.000000%"]
-    found = changes(trace)
+    found = signals(trace)
     rose, fell = (time for time, _ in found["lamp_stb"][1:])
     volts = [value for time, value in found["lamp_nadim"] if time < rose][-1]
     assert 5000 / 75 * (7.12 - volts) / 3 == pytest.approx(60, abs=0.1)  # the datasheet's formula, in mA
@@ -85,7 +88,7 @@ def test_quick_duty_changes_do_not_push_later_events_back(trace):
             for step in range(1, 200):
                 board["dash"].duty = step / 200
         lasted = rig.clock.now() - began
-    assert changes(trace)["dash_en"][-1][0] <= lasted + 0.01  # one period
+    assert signals(trace)["dash_en"][-1][0] <= lasted + 0.01  # one period
 
 
 def test_a_fail_edge_shows_when_it_was_heard(trace):
@@ -99,7 +102,7 @@ def test_a_fail_edge_shows_when_it_was_heard(trace):
             rig.models["dash"].inject("ocp")
             event = board.monitor.wait(1)
             board.sleep(0.3)
-    falls = [time for time, value in changes(trace)["dash_fail1"] if value == "0" and time > 0.2]
+    falls = [time for time, value in signals(trace)["dash_fail1"] if value == 0 and time > 0.2]
     assert falls == [pytest.approx(event.time - began, abs=1e-4)]
 
 
@@ -111,8 +114,8 @@ def test_an_attached_board_starts_with_the_levels_that_were_found(trace):
             board["keys"].on()
         with rohmled.open(path, attach=True, keep=True, trace=trace) as board:
             board.sleep(0.05)
-    found = changes(trace)
-    assert found["keys_en1"] == [(0, "1")]
+    found = signals(trace)
+    assert found["keys_en1"] == [(0, 1)]
     ((_, volts),) = found["keys_iset"]
     assert (0.6 / 470e3 + (0.6 - volts) / 24e3) * 800 == pytest.approx(0.015, rel=0.01)
     assert set(sigrok(trace, "pwm:data=keys_pwm", "pwm=duty-cycle")) == {"25.000000%"}

@@ -6,9 +6,10 @@ from contextlib import nullcontext
 import pytest
 
 import rohmled
-from tests.rigs.bench import Disk, board_file, changes, run, sigrok, sigrok_words
+from tests.rigs.bench import Disk, board_file, run, sigrok_words
 from tests.rigs.boards import chip
 from tests.rigs.stacks import EXAMPLES, on_its_stack
+from tests.rigs.traces import signals, sigrok
 
 LAMP = EXAMPLES / "bd9394-ftdi.toml"
 
@@ -46,9 +47,9 @@ def test_a_converter_clock_does_not_fill_the_disk(tmp_path, trace):
         board["dash"].duty = 1
         board["dash"].on()
         board.sleep(60)
-    sync = changes(trace)["dash_sync"]
-    assert sync[3][0] - sync[1][0] == pytest.approx(27e3 / 8.1e9, rel=1e-3)  # the datasheet's formula
-    assert [value for _, value in sync[-2:]] == ["x", "0"]
+    text = trace.read_text()
+    code = text.partition(" dash_sync")[0].split()[-1]
+    assert [line[0] for line in text.splitlines() if line[1:] == code] == list("0" + "10" * 1000 + "x0")
     assert trace.stat().st_size < 100_000
 
 
@@ -97,4 +98,4 @@ def test_a_full_disk_stops_the_trace_and_nothing_else(monkeypatch, caplog, trace
         with pytest.raises(rohmled.Error, match="is incomplete: No space left"):
             board.close()
     assert model.currents() == [0] * 4
-    assert len(changes(trace)["lamp_pwm"]) > 50
+    assert len(signals(trace)["lamp_pwm"]) > 50

@@ -3,15 +3,13 @@
 import csv
 import errno
 import os
-import subprocess
 from pathlib import Path
 
 from click.testing import CliRunner
-from vcd.reader import TokenKind, tokenize
 
 from rohmled.cli import main
 from tests.rigs.boards import board_text
-from tests.rigs.tools import require
+from tests.rigs.traces import sigrok
 
 FORMATS = Path(__file__).parents[1] / "formats"
 DEMO = Path(__file__).parents[2] / "rohmled" / "cli" / "demo.toml"
@@ -31,26 +29,6 @@ def run(*words):
 def csv_rows(path):
     with path.open(encoding="utf-8-sig", newline="") as file:
         return list(csv.DictReader(file))
-
-
-def changes(path):
-    """For each signal its (seconds, value) pairs, by pyvcd's reader rather than ours."""
-    names, found, seconds = {}, {}, 0.0
-    with path.open("rb") as file:
-        for token in tokenize(file):
-            if token.kind is TokenKind.VAR:
-                names[token.data.id_code] = token.data.reference
-            elif token.kind is TokenKind.CHANGE_TIME:
-                seconds = token.data * 1e-9
-            elif token.kind in (TokenKind.CHANGE_SCALAR, TokenKind.CHANGE_REAL):
-                found.setdefault(names[token.data.id_code], []).append((seconds, token.data.value))
-    return found
-
-
-def sigrok(path, decoder, annotation):
-    words = ["-I", "vcd:downsample=100", "-i", path, "-P", decoder, "-A", annotation]
-    printed = subprocess.run([require("sigrok-cli"), *words], capture_output=True, text=True, timeout=120)
-    return [line.partition(": ")[2] for line in printed.stdout.splitlines()]
 
 
 def sigrok_words(path, chip, line="mosi", options="cs_polarity=active-high"):
