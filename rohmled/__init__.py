@@ -17,9 +17,12 @@ from rohmled.errors import (
 
 if TYPE_CHECKING:
     from rohmled.board.board import Board
+    from rohmled.board.check import check
+    from rohmled.board.design import design
     from rohmled.board.opening import open
     from rohmled.board.probe import probe
     from rohmled.board.registry import BD81A74, BD6586, BD9202, BD9394, BD94062
+    from rohmled.board.sweep import sweep
     from rohmled.chips.diagnosis import Diagnosis
     from rohmled.chips.faults import FaultEvent, Status
     from rohmled.light.fade import Fade
@@ -44,8 +47,11 @@ __all__ = [
     "StateError",
     "Status",
     "UnsupportedError",
+    "check",
+    "design",
     "open",
     "probe",
+    "sweep",
 ]
 
 # Loaded on first use, so that importing the package costs next to nothing.
@@ -56,6 +62,9 @@ _HOMES = {
     "probe": "board.probe",
     "Diagnosis": "chips.diagnosis",
     "Fade": "light.fade",
+    "sweep": "board.sweep",
+    "check": "board.check",
+    "design": "board.design",
     "open": "board.opening",
     **dict.fromkeys((name for name in __all__ if name.startswith("BD")), "board.registry"),
 }

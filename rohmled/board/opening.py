@@ -1,6 +1,7 @@
 """Chooses between real adapters and the simulator, and opens a board on them."""
 
 import os
+from typing import TypeVar
 
 from rohmled import transports
 from rohmled.board.board import Board
@@ -9,6 +10,7 @@ from rohmled.board.load import load
 from rohmled.clock import SystemClock
 
 Path = str | os.PathLike[str]
+AnyBoard = TypeVar("AnyBoard", bound=Board)
 
 
 def open(
@@ -29,13 +31,19 @@ def is_simulated(description: Description, simulate: bool) -> bool:
 
 def prepare(description: Description, *, simulate: bool, trace: Path | None = None) -> Board:
     """A board with every check passed and no pin moved yet."""
+    return prepare_as(Board, description, simulate, trace)
+
+
+def prepare_as(
+    kind: type[AnyBoard], description: Description, simulate: bool, trace: Path | None
+) -> AnyBoard:
     if not is_simulated(description, simulate):
-        return _real_board(description, trace)
+        return _real_board(kind, description, trace)
 
     from rohmled.board.simulation import Simulation  # a real board need not load the simulator
 
     simulation = Simulation(description)
-    board = Board(description, simulation.adapters(), simulation.clock, simulated=True)
+    board = kind(description, simulation.adapters(), simulation.clock, simulated=True)
     simulation.populate()
     board._models = simulation.models
     if trace is not None:
@@ -43,17 +51,17 @@ def prepare(description: Description, *, simulate: bool, trace: Path | None = No
     return board
 
 
-def _real_board(description: Description, trace: Path | None) -> Board:
+def _real_board(kind: type[AnyBoard], description: Description, trace: Path | None) -> AnyBoard:
     clock = SystemClock()
     adapters = {name: transports.connect(name, clock) for name in description.adapters}
     if trace is None:
-        return Board(description, adapters, clock, simulated=False)
+        return kind(description, adapters, clock, simulated=False)
 
     from rohmled.board.host_trace import HostTrace
     from rohmled.board.tapped import TappedAdapter
 
     recording = HostTrace(trace, description, clock)
     tapped = {name: TappedAdapter(adapter, recording, name) for name, adapter in adapters.items()}
-    board = Board(description, tapped, clock, simulated=False)
+    board = kind(description, tapped, clock, simulated=False)
     board._trace = recording
     return board

@@ -5,15 +5,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from rohmled import hal, transports
+from rohmled import hal
 from rohmled.board.board import Board
 from rohmled.board.description import AdapterPin, ChipDescription, Description
 from rohmled.board.load import load
-from rohmled.board.opening import Path, is_simulated
+from rohmled.board.opening import Path, prepare_as
 from rohmled.chips.bd9202.frame import ASSUMED_SPELLING
 from rohmled.chips.bd9202.port import WHAT_TO_CHECK
 from rohmled.chips.bd9202.probe import Framing, PinSelects, clear_registers, find_spelling
-from rohmled.clock import SystemClock
 from rohmled.errors import BoardError, ChipError, UnsupportedError
 from rohmled.transports.adapter import Adapter, SpiSettings
 
@@ -27,7 +26,7 @@ def probe(
 
     Whatever the file says of them is ignored. Raises ChipError if a chip gives no answer.
     """
-    board = _prepare(load(path), simulate, trace)
+    board = prepare_as(_ProbedBoard, load(path), simulate, trace)
     names = [name for name in board.selects if chip is None or board[chip].name == name]
     if not names:
         raise UnsupportedError(
@@ -43,21 +42,6 @@ def probe(
         )
         raise ChipError(f"{', '.join(silent)}: no answer from the BD9202: {WHAT_TO_CHECK}; {beyond}{others}")
     return found
-
-
-def _prepare(description: Description, simulate: bool, trace: Path | None) -> "_ProbedBoard":
-    if not is_simulated(description, simulate):
-        clock = SystemClock()
-        adapters = {name: transports.connect(name, clock) for name in description.adapters}
-        return _ProbedBoard(description, adapters, clock, simulated=False)
-    from rohmled.board.simulation import Simulation
-
-    simulation = Simulation(description)
-    board = _ProbedBoard(description, simulation.adapters(), simulation.clock, simulated=True)
-    simulation.populate()
-    if trace is not None:
-        board._trace = simulation.record(trace)
-    return board
 
 
 @dataclass(frozen=True)

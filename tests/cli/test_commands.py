@@ -242,3 +242,9 @@ class TestOnFtdi:
         (lit_at, lit), (dark_at, _), *_ = seen
         assert [lit for _, lit in seen].count(True) == lit
         assert dark_at - lit_at < 0.011
+
+    @pytest.mark.parametrize("command", [["set", "--duty", "1", "--keep"], ["probe"]])
+    def test_a_trace_is_written(self, path, rig, tmp_path, command):
+        run(*command, path, "--trace", tmp_path / "run.vcd")
+        trace = signals(tmp_path / "run.vcd")
+        assert all(any(level for _, level in trace[f"panel_{pin}"]) for pin in ("en", "cs", "clk"))

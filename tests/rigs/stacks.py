@@ -55,13 +55,8 @@ def on_its_stack(path, **options):
         yield Rig(simulation.clock, simulation.models, bench.wires, device)
 
 
-@contextmanager
 def _virtual_time(clock):
-    with (
-        mock.patch("rohmled.board.opening.SystemClock", return_value=clock),
-        mock.patch("rohmled.board.probe.SystemClock", return_value=clock),
-    ):
-        yield
+    return mock.patch("rohmled.board.opening.SystemClock", return_value=clock)
 
 
 def _ftdi(description, clock, bench, options):

@@ -40,7 +40,7 @@ def command(
     board = unopened(path, simulate, trace)
     _apply(chosen(board, chip), settings)  # a value out of reach is refused before any pin moves
 
-    with _open(board, path, keep) as board:
+    with _open(board, path, trace, keep) as board:
         chips, since = chosen(board, chip), board.now()
         _apply(chips, settings)
         for each in chips:
@@ -64,14 +64,14 @@ def _apply(chips: list[Any], settings: dict[str, float]) -> None:
             setattr(chip, key, settings[key])
 
 
-def _open(board: Board, path: str, keep: bool) -> Board:
+def _open(board: Board, path: str, trace: Path | None, keep: bool) -> Board:
     """With `keep`, take over without a flicker where the adapter can."""
     try:
         return board._open(attach=keep, keep=keep)
     except UnsupportedError:
         if not keep:
             raise
-    return unopened(path, False, None)._open(attach=False, keep=True)
+    return unopened(path, False, trace)._open(attach=False, keep=True)
 
 
 def _report(event: Any, since: float, as_json: bool) -> None:
