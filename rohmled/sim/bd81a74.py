@@ -113,8 +113,8 @@ class BD81A74Model(Model):
         self._limit_current(self._set_current if self._lit_outputs() else 0.0, MAX_OUTPUT_CURRENT_A)
 
         # Unpowered, the flags are undefined. Low is the level that misleads a host.
-        self._fail1.pull(self, self._fail1_latched or not self._powered)
-        self._fail2.pull(self, self._scp_latched or bool(self._latched_off) or not self._powered)
+        self._fail1.pull((self, "fail1"), self._fail1_latched or not self._powered)
+        self._fail2.pull((self, "fail2"), self._scp_latched or bool(self._latched_off) or not self._powered)
 
     def _output_currents(self) -> list[float]:
         lit, mean = self._lit_outputs(), self._set_current * self._pwm.value.duty

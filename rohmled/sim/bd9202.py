@@ -30,7 +30,7 @@ _REFERENCE_BOARD = {
     "c_cp2": 27e-12,
     "r_ovp_top": 560e3,
     "r_ovp_bottom": 20e3,
-    "c_out": 2.2e-6,  # without that board's 220 uF bulk capacitor, which takes 19 s to drain
+    "c_out": 4.7e-6,  # without that board's 220 uF bulk capacitor, which takes 19 s to drain
     "v_in": 24.0,
     "leds_per_string": 12,
     "led_vf": 3.2,  # assumed: the datasheet names no LED

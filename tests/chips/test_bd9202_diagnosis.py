@@ -65,7 +65,7 @@ def test_with_a_slow_filter_the_majority_is_taken_as_good(one):
 
 
 def test_paired_strings(one):
-    _, panel, _ = one("BD9202", outputs_per_string=2, strings=3, parts=BULK, sim={"faults": faults([1], [3])})
+    _, panel, _ = one("BD9202", outputs_per_string=2, strings=3, sim={"faults": faults([1], [3])})
     assert panel.diagnose().bad_strings == {1, 3}
 
 

@@ -131,6 +131,14 @@ def test_a_shared_line_is_an_event_for_each_chip_on_it(open_board):
     assert sorted(event.chip for event in board.monitor.events) == ["a", "b"]
 
 
+@pytest.mark.parametrize("name", ["BD9202", "BD81A74"])
+def test_a_chips_own_fail_pins_may_be_wired_together(lit, name):
+    board, _, model = lit(name, pins={"fail2": "fail1"})
+    model.inject("ovp")
+    board.sleep(1)
+    assert story(board) == [("fail1", True), ("fail2", True)]
+
+
 def test_a_brief_silent_reset_is_found_at_the_set_interval(lit):
     board, _, model = lit("BD9202")
     board.monitor.readback_interval = 5
