@@ -11,7 +11,7 @@ from rohmled_bridge.protocol import require
 
 PINS = [number for number in range(29) if number not in (23, 24, 25)]  # those on the Pico's header
 BUS_PINS = SCK, MOSI, MISO = 18, 19, 16
-SPI_CLOCKS_KHZ = range(10, 24_001)
+SLOWEST_SPI_KHZ, FASTEST_SPI_KHZ = 10, 24_000
 
 _CLOCK_HZ = 125_000_000
 _CYCLE_NS = 8

@@ -48,7 +48,9 @@ class Server:
     def run(self) -> None:
         """Returns, to the REPL, only when asked to. After a crash, a watchdog that is running restarts it."""
         micropython.kbd_intr(-1)  # else one damaged byte could stop it
-        timer = machine.Timer(period=_WATCH_PERIOD_MS, mode=machine.Timer.PERIODIC, callback=self._on_timer)
+        timer = machine.Timer(
+            -1, period=_WATCH_PERIOD_MS, mode=machine.Timer.PERIODIC, callback=self._on_timer
+        )
         try:
             while not self._quitting:
                 line = sys.stdin.buffer.readline(protocol.LONGEST_LINE)  # the timer runs while this waits

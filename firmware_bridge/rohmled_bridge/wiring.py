@@ -82,7 +82,8 @@ class Wiring:
             require(at + _TRANSFER_BYTES <= len(data), "an operation is cut short")
             code, select, mode, clock_khz, size, count = unpack_from("<BBBHBB", data, at)
             require(select == NO_SELECT or self._largest.get(select) == 1, "no such select")
-            require(mode <= 3 and clock_khz in rp2040.SPI_CLOCKS_KHZ, "no such mode or clock")
+            require(mode <= 3, "no such mode")
+            require(rp2040.SLOWEST_SPI_KHZ <= clock_khz <= rp2040.FASTEST_SPI_KHZ, "no such clock")
             start, at = at + _TRANSFER_BYTES, at + _TRANSFER_BYTES + size * count
             require(size and at <= len(data), "an operation is cut short")
             operations.append((code, select, mode, clock_khz, size, view[start:at]))

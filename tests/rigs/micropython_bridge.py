@@ -12,6 +12,7 @@ the wall clock, but for at most 0.1 s after each request: only `pico.clock.sleep
 
 import json
 import os
+import random
 import select
 import shutil
 import subprocess
@@ -64,6 +65,8 @@ def pico_on(clock, wires, bus, *, alias=None, live=False, firmware=FIRMWARE, una
         stack.callback(pico.unplug)
         pico.plug()
         stack.enter_context(_routing(pico, alias))
+        sessions = stack.enter_context(mock.patch("rohmled.transports.bridge.link.secrets"))
+        sessions.randbits = random.Random(0).getrandbits  # so that seeded noise hits the same bytes each run
         if live:
             stack.enter_context(_serving(pico))
         yield pico
@@ -128,6 +131,12 @@ class Pico:
             self.chip.spend(USB_LATENCY_S)
             self._inbox += self.to_firmware(data)
             self._run()
+
+    def take_input(self):
+        """What a live host has written, and the firmware has yet to hear."""
+        if self._pty and select.select([self._pty[0]], [], [], 0)[0]:
+            return os.read(self._pty[0], _PTY_BYTES)
+        return b""
 
     def take_output(self, limit=None):
         """What the host has yet to read."""
@@ -312,10 +321,8 @@ def _serving(pico):
     def serve():
         allowance, then = 0.0, time.monotonic()
         while not stop.is_set():
-            data = b""
             with pico.clock.lock:
-                if pico._pty and select.select([pico._pty[0]], [], [], 0)[0]:
-                    data = os.read(pico._pty[0], _PTY_BYTES)
+                data = pico.take_input()
                 seconds = min(time.monotonic() - then, allowance)
                 pico.chip.spend(seconds)
                 allowance = _LONGEST_LIVE_GAP_S if data else allowance - seconds

@@ -18,6 +18,10 @@ class Address(NamedTuple):
     def name(self) -> str:
         return f"bridge:{self.port}"
 
+    @property
+    def url(self) -> str:
+        return f"{self.name}{'&' if '?' in self.port else '?'}{_OPTION}={self.dark_after}"
+
 
 def parse_url(url: str) -> Address:
     port, _, query = url.partition(":")[2].strip().partition("?")

@@ -159,7 +159,9 @@ class SPI:
 class Timer:
     PERIODIC = 1
 
-    def __init__(self, *, period, mode, callback):
+    def __init__(self, number, *, period, mode, callback):
+        if number != -1:
+            raise ValueError("Timer doesn't exist")
         if mode != Timer.PERIODIC:
             raise NotImplementedError("the stand-in has only a periodic timer")
         State.on_timer = lambda: callback(self)

@@ -1,0 +1,180 @@
+"""The five chips through the firmware, as far as the models."""
+
+import json
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from click.testing import CliRunner
+
+import rohmled
+from rohmled.cli import main
+from tests.rigs.boards import chip
+from tests.rigs.micropython_bridge_bench import Noise
+from tests.rigs.stacks import probed_example
+
+# Amperes in each string at full duty, from the datasheets' formulas or the file's `current`.
+LIT = {
+    "bd9202": [0.07978] * 8,
+    "bd9394": [0.060] * 4,
+    "bd94062": [0.200],
+    "bd6586": [0, 0.020, 0.020, 0.020],
+    "bd81a74": [0.050] * 4,
+}
+FAULTS = {"bd9202": ("ovp", "fail1"), "bd94062": ("cs_ovp", "failb"), "bd81a74": ("ocp", "fail1")}
+every_chip = pytest.mark.parametrize("name", LIT)
+
+
+class Example:
+    def __init__(self, name, folder, solder, **options):
+        self.name = name
+        self.path = probed_example(f"{name}-bridge.toml", folder)
+        self.pico, models = solder(self.path, **options)
+        ((self.chip_name, self.model),) = models.items()
+
+    def shows(self, duty):
+        return self.model.currents() == pytest.approx(
+            [amperes * duty for amperes in LIT[self.name]], rel=0.01
+        )
+
+    def light(self, board, duty=0.5):
+        driver = board[self.chip_name]
+        driver.duty = duty
+        driver.on()
+        board.sleep(0.7)
+        assert self.shows(duty)
+        return driver
+
+    def run(self, command, *arguments):
+        result = CliRunner().invoke(
+            main, [command, str(self.path), "--json", *arguments], catch_exceptions=False
+        )
+        assert result.exit_code == 0, result.output
+        return json.loads(result.stdout)["chips"][self.chip_name]
+
+
+@pytest.fixture
+def example(name, tmp_path, solder):
+    return Example(name, tmp_path, solder)
+
+
+@every_chip
+@pytest.mark.parametrize("noisy", [False, True])
+def test_it_lights_dims_and_ends_dark(example, noisy):
+    if noisy:
+        example.pico.to_firmware, example.pico.to_host = Noise(1, 0.003), Noise(2, 0.003)
+    with rohmled.open(example.path) as board:
+        assert example.shows(0)
+        driver = example.light(board)
+        for duty in (1, 0.125, 0, 0.75):
+            driver.duty = duty
+            board.sleep(0.7)
+            assert example.shows(duty)
+        for brightness in (0.001, 0.05, 0.999, 1, 0.5):  # the ends of the range break no rule
+            driver.brightness = brightness
+            board.sleep(0.05)
+        assert example.shows(0.1842)  # CIE 1931
+        assert board.monitor.events == []
+    assert example.shows(0)
+
+
+@pytest.mark.parametrize("name", ["bd81a74"])
+def test_a_bd81a74_dims_10000_to_1(example):
+    with rohmled.open(example.path) as board:
+        example.light(board, 1e-4)
+        assert example.model.currents() == pytest.approx([5e-6] * 4, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", FAULTS)
+def test_a_fail_edge_reaches_the_monitor_with_its_time(example):
+    fault, pin = FAULTS[example.name]
+    with rohmled.open(example.path) as board:
+        driver, fell_at = example.light(board), []
+        example.model._footprint.fail[pin].listen(lambda: fell_at.append(board.now()))
+        example.model.inject(fault)
+        event = board.monitor.wait(0.2)
+        assert (event.pin, event.active, fault in event.causes) == (pin, True, True)
+        assert event.time == pytest.approx(fell_at[0], abs=1e-3)
+        example.model.clear()
+        driver.recover()
+        board.sleep(1.5)
+        assert driver.status().state == "ok"
+        assert example.shows(0.5)
+
+
+@every_chip
+@pytest.mark.parametrize("loss", ["time-out", "reboot"])
+def test_a_board_that_went_dark_is_a_fault_until_it_is_opened_again(example, loss):
+    board, clock = rohmled.open(example.path), example.pico.clock
+    driver = example.light(board)
+    clock.advance_to(clock.now() + 1) if loss == "time-out" else example.pico.reboot()
+    assert example.shows(0)
+    board.sleep(1)
+    assert "adapter" in [event.pin for event in board.monitor.events if event.active]
+    for attempt in (lambda: setattr(driver, "duty", 0.25), driver.recover, driver.on):
+        assert driver.status().state == "fault"
+        with pytest.raises(rohmled.AdapterError, match="open it again"):
+            attempt()
+        assert example.shows(0)
+    with pytest.raises(rohmled.AdapterError) if example.name == "bd9394" else board:
+        board.close()
+    with rohmled.open(example.path) as board:
+        example.light(board)
+
+
+@every_chip
+def test_set_keep_then_status_then_off(example):
+    example.run("set", "--duty", "25%", "--keep")
+    example.pico.clock.sleep(1)
+    shown = []
+    example.model._listen(lambda: shown.append(example.shows(0.25)))
+    for _ in range(2):
+        example.pico.clock.sleep(5)
+        status = example.run("status")
+        assert (status["state"] in ("ok", "unmonitored"), status["duty"]) == (True, 0.25)
+    example.pico.clock.sleep(5)
+    assert all([*shown, example.shows(0.25)])
+    example.run("off")
+    assert example.shows(0)
+    assert example.run("status")["state"] == "off"
+
+
+def test_a_bd9202_that_no_pin_darkens_is_still_turned_off_after_a_time_out(board_file, solder):
+    pins = {"cs": "GP17", "en": "high", "fail1": None, "fail2": None}
+    spi = {"select": "high", "frame": "R0AAAAAADDDDDDDD"}
+    path = board_file("bridge:pico", panel=chip("BD9202", pins=pins, spi=spi))
+    pico, models = solder(path)
+    board = rohmled.open(path)
+    board["panel"].duty = 0.5
+    board["panel"].on()
+    pico.clock.advance_to(pico.clock.now() + 1)
+    with pytest.raises(rohmled.AdapterError, match="is off, but"):
+        board.close()
+    assert not any(models["panel"].currents())
+
+
+@every_chip
+def test_after_sigkill_the_board_is_dark_within_the_time_out(name, tmp_path, solder):
+    example = Example(name, tmp_path, solder, live=True)
+    pico = example.pico
+    example.path.write_text(example.path.read_text().replace("bridge:/dev/ttyACM0", pico.url))
+    command = [sys.executable, "-m", "rohmled", "set", example.path, "--duty", "50%"]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True) as host:
+        try:
+            assert "holding" in host.stderr.readline()
+            idle_until = pico.clock.now() + 1.1
+            while pico.clock.now() < idle_until and host.poll() is None:
+                time.sleep(0.01)
+            with pico.clock.lock:  # the Pico's time stands still while the host dies
+                assert example.shows(0.5)
+                killed_at = pico.clock.now()
+                host.kill()
+                assert host.wait() == -signal.SIGKILL
+                pico.hear(pico.take_input())
+                pico.clock.advance_to(killed_at + 1)
+                assert example.shows(0)
+        finally:
+            host.kill()
+    assert pico.watchdog_resets == 0
