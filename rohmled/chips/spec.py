@@ -26,6 +26,13 @@ COMMON_PARTS = {
     "v_in": Quantity("V", 1, 1000),
     "leds_per_string": Quantity("", 1, 300),
     "led_vf": Quantity("V", 1, 60),
+    "led_vf_spread": Quantity("V", 0, 10),
+    "v_in_min": Quantity("V", 1, 1000),
+    "v_in_max": Quantity("V", 1, 1000),
+    "r_esr": Quantity("ohm", 0, 100),
+    "current_rating": Quantity("A", 10e-3, 200),
+    "ambient_temperature": Quantity("", -100, 200),  # degrees Celsius
+    "theta_ja": Quantity("", 1, 1000),  # kelvins a watt
 }
 
 

@@ -1,7 +1,10 @@
 """BD6586MUV, from ROHM's datasheet, revision 001. No I/O."""
 
+from rohmled.chips.converter import sink_dissipation
 from rohmled.chips.dimmer import PulseLimits
+from rohmled.chips.parts import parts_named
 from rohmled.chips.spec import CURRENT, PWM_FREQUENCY, ChipSpec, Choice, Pin, Role
+from rohmled.chips.spread import Spread
 from rohmled.units import Quantity
 
 MIN_CURRENT_A = 0.010
@@ -11,6 +14,28 @@ ISET_V = 0.6
 ISET_GAIN = 800.0
 ISET_ABSOLUTE_MAX_V = 7.0
 ALL_LOW_S = 1e-3  # none is given: our allowance for soft start to arm again
+
+CURRENT_TOLERANCE = 0.05
+ISET_SPREAD_V = Spread(0.5, ISET_V, 0.7)
+OSCILLATOR_HZ = Spread(0.7e6, 1e6, 1.3e6)
+MAX_SWITCH_DUTY = Spread(0.91, 0.95, 0.99)
+SOFT_START_S = 1e-3
+VBAT_RANGE_V = (2.7, 5.5)
+UVLO_V = Spread(2.05, 2.35, 2.65)
+UVLO_RELEASE_V = 2.55
+LED_PIN_V = Spread(0.4, 0.5, 0.6)
+LED_SHORT_V = Spread(10.0, 11.5, 13.0)
+MAX_OUTPUT_V = 24.0
+OVP_V = Spread(25.0, 25.5, 26.0)
+SCP_V = 0.1  # at most
+OCP_A = Spread(1.1, 1.5, 2.5)
+FORBIDDEN_INDUCTOR_H = 3.3e-6  # and anything less
+C_OUT_BY_INDUCTOR = {4.7e-6: 2.2e-6, 6.8e-6: 4.4e-6, 10e-6: 6.6e-6}  # farads, by henries
+MAX_CIRCUIT_A = 4.6e-3
+MAX_SWITCH_OHM = 0.32
+EFFICIENCY = 0.8  # none is given for full duty
+THETA_JA_K_W = Spread(1 / 12.1e-3, 1 / 12.1e-3, 1 / 6.2e-3)  # from the derating on four layers and on one
+AMBIENT_RANGE_C = (-40.0, 85.0)
 
 # (EN1, EN2) by the number of outputs in use.
 SELECTIONS = {4: (True, False), 3: (False, True), 2: (True, True)}
@@ -31,7 +56,11 @@ SPEC = ChipSpec(
         "pwm": Pin(Role.PWM),
         "iset": Pin(Role.ANALOG, required=False, inverted=True),
     },
-    parts={"r_iset": Quantity("ohm", 2e3, 10e6), "r_dac": Quantity("ohm", 2e3, 10e6)},
+    parts={
+        "r_iset": Quantity("ohm", 2e3, 10e6),
+        "r_dac": Quantity("ohm", 2e3, 10e6),
+        **parts_named("vcc", "efficiency", "voltage_rating"),
+    },
     options={"pwm_frequency": PWM_FREQUENCY, "current": CURRENT, "dimming": DIMMING},
 )
 
@@ -41,6 +70,25 @@ def led_current(r_iset: float) -> float:
     return ISET_GAIN * ISET_V / r_iset
 
 
-def led_current_with_dac(dac_volts: float, r_iset: float, r_dac: float) -> float:
+def led_current_with_dac(dac_volts: float, r_iset: float, r_dac: float, iset_volts: float = ISET_V) -> float:
     """Negative where the DAC is so high that the output is off."""
-    return led_current(r_iset) + ISET_GAIN * (ISET_V - dac_volts) / r_dac
+    return led_current(r_iset) + ISET_GAIN * (iset_volts - dac_volts) / r_dac
+
+
+def r_iset_for(amperes: float) -> float:
+    """For the current that r_iset itself is to give."""
+    return ISET_GAIN * ISET_V / amperes
+
+
+def c_out_for(inductor: float) -> float:
+    """By the next row of the table, or its last."""
+    rows = C_OUT_BY_INDUCTOR
+    return rows[min((henries for henries in rows if henries >= inductor), default=max(rows))]
+
+
+def dissipation(
+    vbat: float, inductor_amperes: float, duty: float, mismatch: float, strings: int, amperes: float
+) -> float:
+    """Our estimate, without switching loss: the datasheet gives only the limit."""
+    switch = inductor_amperes**2 * MAX_SWITCH_OHM * duty
+    return MAX_CIRCUIT_A * vbat + switch + sink_dissipation(LED_PIN_V.max, mismatch, strings, amperes)

@@ -1,7 +1,12 @@
 """BD81A74EFV-M / BD81A74MUV-M, from ROHM's datasheet, revision 007. No I/O."""
 
+import math
+
+from rohmled.chips.converter import Topology, gate_current, sink_dissipation
 from rohmled.chips.dimmer import PulseLimits
-from rohmled.chips.spec import COMMON_PARTS, CURRENT, PWM_FREQUENCY, ChipSpec, Pin, Role
+from rohmled.chips.parts import parts_named
+from rohmled.chips.spec import COMMON_PARTS, CURRENT, PWM_FREQUENCY, ChipSpec, Choice, Pin, Role
+from rohmled.chips.spread import Spread
 from rohmled.units import Quantity
 
 ISET_GAIN_V = 5000.0  # amperes x ohms
@@ -26,10 +31,53 @@ VREG_RISE_S = 2e-3  # none is given: our allowance until the FAIL pins are valid
 MAX_OUTPUT_V = 40.0
 DISCHARGE_A = 76e-3  # the example's, for 20 V; it is higher at a higher voltage
 
+CURRENT_TOLERANCE = 0.05
+# The table's two rows: RT, and the lowest and highest frequency.
+OSCILLATOR_ROWS = ((27e3, 285e3, 315e3), (3.9e3, 1800e3, 2200e3))
+FAULT_CLOCKS = 32770
+DARK_CLOCKS = 32768
+BARE_PIN_CLOCKS = 10  # with pulses this short, the LED pins may carry no capacitor
+SSCG_DEPTH = 0.2  # downwards only
+SSCG_RANGE_HZ = (0.4e3, 30e3)
+C_SSCG_RANGE_F = (4.7e-9, 47e-9)
+C_SS_RANGE_F = (0.047e-6, MAX_C_SS_F)
+C_REG_RANGE_F = (1e-6, 4.7e-6)
+MIN_C_IN_F = 10e-6
+MAX_C_OUT_F = 500e-6
+VCC_RANGE_V = (4.5, 35.0)
+LOW_VCC_V = 5.0  # up to here the inductor has a further limit
+UVLO_V = Spread(3.2, 3.5, 3.8)
+UVLO_HYSTERESIS_V = Spread(0.25, 0.5, 0.75)
+VREG_V = 5.0
+LED_PIN_V = Spread(0.9, 1.0, 1.1)
+LED_SHORT_V = Spread(4.2, 4.5, 4.8)
+OVP_V = Spread(1.9, 2.0, 2.1)
+OVP_HYSTERESIS_V = Spread(0.02, 0.06, 0.10)
+SCP_V = 0.57
+PRE_BOOST_V = 1.0  # on the OVP pin; the converter runs up to it whatever PWM does
+OCP_V = Spread(0.18, 0.20, 0.22)
+MIN_SLOPE_V_S = 0.05e6
+MAX_SLOPE_V = 0.63  # in one switching period
+ZERO_RANGE_HZ = (1e3, 10e3)
+MAX_CIRCUIT_A = 10e-3
+EXAMPLE_C_ISS_F = 2000e-12
+EFFICIENCY = 0.8
+THETA_JA_K_W = Spread(25.1, 31.5, 128.5)  # the EFV and the MUV on four layers, and the MUV on one
+AMBIENT_RANGE_C = (-40.0, 125.0)
+
 # (LEDEN1, LEDEN2) by the number of outputs in use.
 SELECTIONS = {4: (False, False), 3: (True, False), 2: (False, True), 1: (True, True)}
 FAIL1_CAUSES = ("ovp", "ocp", "led_open")  # an open string drives the output to OVP
 FAIL2_CAUSES = ("scp", "led_open", "led_short")
+
+
+class _TopologyPart(Quantity):
+    """Written as a word. It is kept as a number, as every part is."""
+
+    def __call__(self, value: object) -> Topology:
+        by_word = {topology.word: topology for topology in Topology}
+        return value if isinstance(value, Topology) else by_word[Choice(tuple(by_word))(value)]
+
 
 SPEC = ChipSpec(
     model="BD81A74",
@@ -50,6 +98,10 @@ SPEC = ChipSpec(
         "r_rt": Quantity("ohm", 1e3, 200e3),
         "c_ss": Quantity("F", 100e-12, 100e-6),
         "c_out": COMMON_PARTS["c_out"],
+        "topology": _TopologyPart("", min(Topology), max(Topology)),
+        "c_sscg": Quantity("F", 100e-12, 10e-6),
+        "c_in": COMMON_PARTS["c_out"],
+        **parts_named("c_reg", "r_pc", "c_pc", "efficiency", "c_iss", "voltage_rating"),
     },
     options={
         "pwm_frequency": PWM_FREQUENCY,
@@ -63,8 +115,24 @@ def led_current(r_iset: float) -> float:
     return ISET_GAIN_V / r_iset
 
 
+def r_iset_for(amperes: float) -> float:
+    return ISET_GAIN_V / amperes
+
+
 def oscillator_frequency(r_rt: float) -> float:
     return OSCILLATOR_GAIN / r_rt
+
+
+def oscillator_spread(r_rt: float) -> Spread:
+    """The table's tolerance, interpolated between its rows."""
+    own = oscillator_frequency(r_rt)
+    (slow, slow_min, slow_max), (fast, fast_min, fast_max) = (
+        (oscillator_frequency(ohms), lowest, highest) for ohms, lowest, highest in OSCILLATOR_ROWS
+    )
+    share = min(max((own - slow) / (fast - slow), 0.0), 1.0)
+    lowest = (1 - share) * slow_min / slow + share * fast_min / fast
+    highest = (1 - share) * slow_max / slow + share * fast_max / fast
+    return Spread(lowest, 1, highest) * own
 
 
 def sync_range(r_rt: float) -> tuple[float, float]:
@@ -85,3 +153,40 @@ def soft_start_time(c_ss: float) -> float:
 
 def discharge_time(v_out: float, c_out: float) -> float:
     return 3 * v_out * c_out / (4 * DISCHARGE_A)
+
+
+def sscg_frequency(c_sscg: float, r_rt: float) -> float:
+    return 3 / (4 * c_sscg * r_rt)
+
+
+def noise_reduction(sscg_hertz: float, hertz: float) -> float:
+    """Decibels."""
+    return -10 * math.log10(sscg_hertz / (hertz * SSCG_DEPTH))
+
+
+def sense_slope(v_out: float, r_cs: float, inductor: float) -> float:
+    """Volts a second."""
+    return v_out * r_cs / inductor
+
+
+def slope_range(hertz: float) -> tuple[float, float]:
+    return MIN_SLOPE_V_S, MAX_SLOPE_V * hertz
+
+
+def largest_inductor(vcc: float, v_out: float, i_out: float, hertz: float, efficiency: float) -> float:
+    """For a VCC of LOW_VCC_V or less."""
+    return 12 * vcc * vcc * efficiency / (v_out * i_out * hertz)
+
+
+def output_ripple(
+    ripple: float, i_out: float, hertz: float, c_out: float, r_esr: float, efficiency: float
+) -> float:
+    return 20 * i_out / (hertz * c_out * efficiency) + ripple * r_esr
+
+
+def dissipation(
+    vcc: float, c_gates: float, hertz: float, mismatch: float, strings: int, amperes: float
+) -> float:
+    """`c_gates` is that of all the FETs together."""
+    gates = gate_current(c_gates, VREG_V, hertz) * VREG_V
+    return MAX_CIRCUIT_A * vcc + gates + sink_dissipation(LED_PIN_V.typ, mismatch, strings, amperes)

@@ -1,9 +1,13 @@
 """BD94062F, from ROHM's datasheet, revision 002. No I/O."""
 
+import math
 from collections.abc import Mapping
 
+from rohmled.chips.converter import gate_current
 from rohmled.chips.dimmer import PulseLimits
+from rohmled.chips.parts import parts_named
 from rohmled.chips.spec import COMMON_PARTS, CURRENT, PWM_FREQUENCY, ChipSpec, Choice, Pin, Role, flag
+from rohmled.chips.spread import Spread
 from rohmled.units import Quantity
 
 SENSE_GAIN_QR = 0.7
@@ -20,6 +24,35 @@ RESTART_S = 0.524  # after VCC, after a fault, and after PWM has been low
 RESTART_MARGIN = 1.2  # that timer has no stated tolerance
 FAILB_CAUSES = ("cs_ovp", "cs_leb")
 MODES = Choice(("QR", "CCM"))
+
+TYPICAL_ADIM_V = 1.0
+ADIM_ABSOLUTE_MAX_V = 36.0
+# The widest of the table's rows, by whether the mode is QR.
+SENSE_TOLERANCE = {True: 0.014 / 0.7, False: 0.010 / 0.35}
+CLAMP_TOLERANCE = {True: 0.047 / 1.12, False: 0.026 / 0.56}
+CS_BLANKING_S = {True: 0.25e-6, False: 0.5e-6}
+OSCILLATOR_GAIN = 1.5e10  # hertz x ohms
+OSCILLATOR_TOLERANCE = 0.05
+OSCILLATOR_RANGE_HZ = (50e3, 800e3)
+TYPICAL_R_RT_OHM = 100e3
+MAX_QR_HZ = 800e3
+MAX_ON_S = Spread(15e-6, 20e-6, 25e-6)
+MAX_CCM_DUTY = Spread(0.90, 0.95, 0.99)
+ZT_TIMEOUT_S = Spread(20e-6, 25e-6, 30e-6)
+ZT_BLANKING_S = 0.5e-6
+QRCOMP_DUTY_RANGE = (0.1, 0.9)
+VCC_RANGE_V = (10.5, 35.0)
+STEADY_VCC_V = 11.0  # the least, with the ripple of the gate driver
+UVLO_V = Spread(2.889, 3.0, 3.111)
+UVLO_ABSOLUTE_MAX_V = 36.0
+REG90_V = 9.0
+REG90_MAX_A = 15e-3
+C_REG_RANGE_F = (1e-6, 10e-6)
+C_QRCOMP_RANGE_F = (0.1e-6, 1e-6)
+MAX_CIRCUIT_A = 6e-3
+TYPICAL_C_ISS_F = 500e-12  # none is given
+THETA_JA_K_W = Spread(115.4, 115.4, 169.7)  # on four layers and on one
+AMBIENT_RANGE_C = (-40.0, 105.0)
 
 SPEC = ChipSpec(
     model="BD94062",
@@ -41,6 +74,8 @@ SPEC = ChipSpec(
         "v_led": Quantity("V", 1, 1000),
         "t_delay_off": Quantity("s", 0, 20e-6),
         "t_delay_on": Quantity("s", 0, 20e-6),
+        "c_qrcomp": Quantity("F", 1e-9, 100e-6),
+        **parts_named("vcc", "c_reg", "r_uvlo_top", "r_uvlo_bottom", "c_iss"),
     },
     options={"pwm_frequency": PWM_FREQUENCY, "current": CURRENT, "mode": MODES, "over_duty_protection": flag},
 )
@@ -53,9 +88,40 @@ def sense_voltage(adim: float, *, qr: bool, protected: bool) -> float:
 def led_current(adim: float, parts: Mapping[str, float], *, qr: bool, protected: bool) -> float:
     """In QR the two delay terms count where the inductor and both voltages are given."""
     sensed = sense_voltage(adim, qr=qr, protected=protected) / parts["r_cs"]
-    if not qr:
-        return sensed
-    if {"inductor", "v_in", "v_led"} <= parts.keys():
-        sensed += (parts["v_in"] - parts["v_led"]) / parts["inductor"] * parts.get("t_delay_off", 0.0)
-        sensed -= parts["v_led"] / parts["inductor"] * parts.get("t_delay_on", 0.0)
-    return sensed / 2
+    return (sensed + _delay_current(parts)) / 2 if qr else sensed
+
+
+def r_cs_for(amperes: float, adim: float, parts: Mapping[str, float], *, qr: bool, protected: bool) -> float:
+    """Infinite where the delays alone give that much."""
+    sensed = 2 * amperes - _delay_current(parts) if qr else amperes
+    return sense_voltage(adim, qr=qr, protected=protected) / sensed if sensed > 0 else math.inf
+
+
+def cs_ovp_voltage(adim: float, *, protected: bool) -> float:
+    """In either mode it is QR's sense voltage."""
+    return sense_voltage(adim, qr=True, protected=protected)
+
+
+def oscillator_frequency(r_rt: float) -> float:
+    return OSCILLATOR_GAIN / r_rt
+
+
+def overshoot(v_in: float, v_led: float, inductor: float, t_delay_off: float) -> float:
+    """What the inductor's current gains while the FET turns off."""
+    return (v_in - v_led) / inductor * t_delay_off
+
+
+def ramp_time(amperes: float, volts: float, inductor: float) -> float:
+    return amperes * inductor / volts
+
+
+def dissipation(vcc: float, c_iss: float, hertz: float) -> float:
+    """Our estimate: the datasheet gives only the limit."""
+    return (MAX_CIRCUIT_A + gate_current(c_iss, REG90_V, hertz)) * vcc
+
+
+def _delay_current(parts: Mapping[str, float]) -> float:
+    if not {"inductor", "v_in", "v_led"} <= parts.keys():
+        return 0.0
+    gained = overshoot(parts["v_in"], parts["v_led"], parts["inductor"], parts.get("t_delay_off", 0.0))
+    return gained - parts["v_led"] / parts["inductor"] * parts.get("t_delay_on", 0.0)

@@ -1,0 +1,115 @@
+"""The design section of the BD6586's datasheet, applied to a board."""
+
+import math
+
+from rohmled.chips import converter_rules, protection_rules, rating_rules
+from rohmled.chips.bd6586 import facts
+from rohmled.chips.converter import Topology
+from rohmled.chips.current_rules import Setting, check_current, check_dimming
+from rohmled.chips.rating_rules import HOST_LOGIC_V, LOGIC_OVERSHOOT_V
+from rohmled.chips.spread import Spread, across, plus_minus
+from rohmled.chips.worksheet import Figure, Worksheet, show_range
+from rohmled.units import show
+
+_CEILING = "the chip's maximum"
+
+
+def check(sheet: Worksheet) -> None:
+    rating_rules.check_unused(sheet, "r_ovp_top", "r_ovp_bottom", "r_cs")
+    _current(sheet)
+    method = "pwm" if "pwm" in sheet.circuit.pulsed else "power"
+    check_dimming(sheet, facts.PULSES[method], ("pwm", "en1", "en2"))
+    sheet.put("switching_frequency", "Hz", facts.OSCILLATOR_HZ)
+    sheet.put("soft_start_time", "s", facts.SOFT_START_S)
+    _supply(sheet)
+    _protection(sheet)
+    _converter(sheet)
+    _inductor(sheet)
+    _heat(sheet)
+
+
+def _current(sheet: Worksheet) -> None:
+    r_iset, r_dac, iset = sheet.parts["r_iset"], sheet.parts.get("r_dac"), sheet.pins.get("iset")
+    if iset is None and r_dac is None:
+        fixed = plus_minus(facts.led_current(r_iset), facts.CURRENT_TOLERANCE)
+        allowed = facts.MIN_CURRENT_A, facts.MAX_CURRENT_A
+        ohms = facts.r_iset_for
+        check_current(
+            sheet, Setting("r_iset", lambda _: fixed, lambda amperes, _: ohms(amperes), allowed, _CEILING)
+        )
+    elif iset is not None and r_dac is not None:  # the driver asks for whichever is missing
+        check_current(sheet, _through_r_dac(r_iset, r_dac), iset)
+
+
+def _through_r_dac(r_iset: float, r_dac: float) -> Setting:
+    def amperes(volts: float) -> Spread:
+        """Here the ISET voltage's own spread counts, since the DAC works against it."""
+        return across(facts.led_current_with_dac, volts, r_iset, r_dac, facts.ISET_SPREAD_V)
+
+    def ohms(wanted: float, volts: float) -> float:
+        rest = wanted - facts.led_current_with_dac(volts, math.inf, r_dac)
+        return facts.r_iset_for(rest) if rest > 0 else math.inf
+
+    allowed, volts = (facts.MIN_DAC_CURRENT_A, facts.MAX_CURRENT_A), (0.0, facts.ISET_ABSOLUTE_MAX_V)
+    return Setting("r_iset", amperes, ohms, allowed, _CEILING, "iset", volts, facts.ISET_ABSOLUTE_MAX_V)
+
+
+def _supply(sheet: Worksheet) -> None:
+    rating_rules.check_supply(sheet, facts.VBAT_RANGE_V, "the operating maximum")
+    sheet.put("uvlo_voltage", "V", facts.UVLO_V)
+    sheet.put("uvlo_release_voltage", "V", facts.UVLO_RELEASE_V)
+    if "supply_voltage" in sheet.values:
+        key, vbat = "parts.vcc" if "vcc" in sheet.parts else "parts.v_in", sheet["supply_voltage"].min
+        limit = Figure(f"the least for {HOST_LOGIC_V} V inputs", HOST_LOGIC_V - LOGIC_OVERSHOOT_V)
+        sheet.at_least(
+            key, Figure("VBAT", vbat, "V"), limit, "put 10k in series with EN1, EN2 and PWM", "warning"
+        )
+
+
+def _protection(sheet: Worksheet) -> None:
+    converter_rules.put_output_voltage(sheet, facts.LED_PIN_V)
+    sheet.put("ovp_voltage", "V", facts.OVP_V)
+    sheet.put("scp_voltage", "V", facts.SCP_V)
+    if protection_rules.put_ovp_margin(sheet):
+        output = sheet["output_voltage"]
+        over_ovp = output.typ > facts.OVP_V.typ
+        limit = Figure("the OVP level", facts.OVP_V) if over_ovp else Figure(_CEILING, facts.MAX_OUTPUT_V)
+        figure = Figure("the output voltage", output, "V")
+        sheet.at_most("parts.leds_per_string", figure, limit, "use fewer LEDs in a string")
+    protection_rules.check_voltage_rating(sheet)
+    protection_rules.check_led_short(sheet, facts.LED_SHORT_V, facts.LED_PIN_V)
+
+
+def _converter(sheet: Worksheet) -> None:
+    converter_rules.check_conversion(sheet, Topology.BOOST, facts.MAX_SWITCH_DUTY)
+    converter_rules.put_inductor_currents(sheet, Topology.BOOST, facts.EFFICIENCY)
+    sheet.put("ocp_current", "A", facts.OCP_A)
+    remedy = "use a larger inductor, a higher v_in, less current or fewer LEDs"
+    converter_rules.check_ocp_margin(sheet, "parts.inductor", lambda _: remedy)
+    converter_rules.check_current_rating(sheet, "warning")
+    converter_rules.put_boost_ripple(sheet, facts.EFFICIENCY)
+
+
+def _inductor(sheet: Worksheet) -> None:
+    advised = min(facts.C_OUT_BY_INDUCTOR), max(facts.C_OUT_BY_INDUCTOR)
+    if (inductor := sheet.parts.get("inductor", math.inf)) <= facts.FORBIDDEN_INDUCTOR_H:
+        problem = f"it is {show(inductor, 'H')}, and must be over {show(facts.FORBIDDEN_INDUCTOR_H, 'H')}"
+        sheet.find("error", "parts.inductor", problem, f"use {show_range(advised, 'H')}")
+    else:
+        sheet.part_within("inductor", advised, "warning")
+    if sheet.needs("c_out_range", "inductor", "c_out"):
+        limit = Figure(f"the advice for {show(inductor, 'H')}", facts.c_out_for(inductor))
+        figure = Figure("it", sheet.parts["c_out"], "F")
+        sheet.at_least("parts.c_out", figure, limit, "fit more, for the phase margin", "warning")
+
+
+def _heat(sheet: Worksheet) -> None:
+    if rating_rules.can_dissipate(sheet, "inductor_current"):
+        watts = facts.dissipation(
+            sheet["supply_voltage"].max,
+            sheet["inductor_current"].typ,
+            sheet["switch_duty"].typ,
+            *rating_rules.sink_load(sheet),
+        )
+        sheet.put("dissipation", "W", watts)
+    rating_rules.check_heat(sheet, facts.THETA_JA_K_W, facts.AMBIENT_RANGE_C)

@@ -1,0 +1,198 @@
+"""The design section of the BD81A74's datasheet, applied to a board."""
+
+import operator
+
+from rohmled.chips import converter_rules, protection_rules, rating_rules
+from rohmled.chips.bd81a74 import facts
+from rohmled.chips.converter import Topology, corner_frequency
+from rohmled.chips.current_rules import Setting, check_current, check_dimming
+from rohmled.chips.protection_rules import OVP_KEY
+from rohmled.chips.spread import Spread, across, as_spread, plus_minus
+from rohmled.chips.worksheet import Figure, Worksheet, show_range
+
+
+def check(sheet: Worksheet) -> None:
+    if "topology" not in sheet.parts:
+        sheet.assume(f"topology is {Topology.BUCK_BOOST.word}")
+    topology = Topology(int(sheet.parts.get("topology", Topology.BUCK_BOOST)))
+    _current(sheet)
+    check_dimming(sheet, facts.PULSES)
+    _clock(sheet)
+    _spread_spectrum(sheet)
+    _supply(sheet)
+    _protection(sheet, topology)
+    _timing(sheet, topology)
+    _converter(sheet, topology)
+    _inductor(sheet)
+    _capacitors(sheet)
+    _compensation(sheet)
+    _heat(sheet, topology)
+
+
+def _current(sheet: Worksheet) -> None:
+    amperes = plus_minus(facts.led_current(sheet.parts["r_iset"]), facts.CURRENT_TOLERANCE)
+    setting = Setting(
+        "r_iset",
+        lambda _: amperes,
+        lambda wanted, _: facts.r_iset_for(wanted),
+        allowed=(facts.MIN_CURRENT_A, facts.MAX_CURRENT_A),
+        ceiling="the absolute maximum",
+    )
+    check_current(sheet, setting)
+
+
+def _clock(sheet: Worksheet) -> None:
+    sync = sheet.circuit.pulsed.get("sync")
+    if sync is None and "sync_frequency" in sheet.options:
+        sheet.find(
+            "warning", "sync_frequency", "no adapter pin drives SYNC", "give pins.sync, or leave this out"
+        )
+    if not sheet.needs("switching_frequency", "r_rt"):
+        return
+    r_rt = sheet.parts["r_rt"]
+    hertz = facts.oscillator_spread(r_rt)
+    in_range = converter_rules.check_oscillator(sheet, "r_rt", hertz.typ, facts.OSCILLATOR_RANGE_HZ)
+    if sync:
+        hertz = as_spread(sync.frequency)
+        if in_range:
+            remedy = "bring it and the oscillator of r_rt together"
+            sheet.within("sync_frequency", Figure("it", hertz, "Hz"), facts.sync_range(r_rt), remedy)
+    elif "c_sscg" in sheet.parts:
+        hertz = Spread(hertz.min * (1 - facts.SSCG_DEPTH), hertz.typ, hertz.max)
+    sheet.put("switching_frequency", "Hz", hertz)
+
+
+def _spread_spectrum(sheet: Worksheet) -> None:
+    in_range = sheet.part_within("c_sscg", facts.C_SSCG_RANGE_F)
+    if sheet.needs(("sscg_frequency", "noise_reduction"), "c_sscg", "r_rt"):
+        sweep = sheet.put(
+            "sscg_frequency", "Hz", facts.sscg_frequency(sheet.parts["c_sscg"], sheet.parts["r_rt"])
+        )
+        sheet.put("noise_reduction", "dB", facts.noise_reduction(sweep.typ, sheet["switching_frequency"].typ))
+        if in_range:
+            figure = Figure("the spread spectrum's frequency", sweep, "Hz")
+            sheet.within("parts.c_sscg", figure, facts.SSCG_RANGE_HZ, "change c_sscg, to which it is inverse")
+
+
+def _supply(sheet: Worksheet) -> None:
+    rating_rules.check_supply(sheet, facts.VCC_RANGE_V, "the operating maximum")
+    sheet.put("uvlo_voltage", "V", facts.UVLO_V)
+    sheet.put("uvlo_release_voltage", "V", across(operator.add, facts.UVLO_V, facts.UVLO_HYSTERESIS_V))
+
+
+def _protection(sheet: Worksheet, topology: Topology) -> None:
+    converter_rules.put_output_voltage(sheet, facts.LED_PIN_V)
+    protection_rules.put_ovp_levels(
+        sheet,
+        facts.OVP_V,
+        facts.OVP_HYSTERESIS_V,
+        scp_voltage=facts.SCP_V,
+        pre_boost_voltage=facts.PRE_BOOST_V,
+    )
+    if protection_rules.put_ovp_margin(sheet):
+        protection_rules.check_output_under(
+            sheet, "ovp_voltage", "OVP level", facts.OVP_V.min, at_extremes=True
+        )
+        output = sheet["output_voltage"]
+        scp = Figure("the SCP level", sheet["scp_voltage"])
+        if sheet.at_least(OVP_KEY, Figure("the output voltage", output, "V"), scp, "lower r_ovp_top"):
+            excess = across(
+                lambda level, own: level - own + facts.LED_PIN_V.typ, sheet["pre_boost_voltage"], output
+            )
+            on_pins = Figure("what the pre-boost leaves on the LED pins", excess, "V")
+            short = Figure("the LED short level", facts.LED_SHORT_V)
+            sheet.at_most(OVP_KEY, on_pins, short, "lower r_ovp_top", "warning")
+    if topology is Topology.BOOST:
+        protection_rules.check_output_ratings(sheet, "the LED pins'", facts.MAX_OUTPUT_V, "warning")
+    else:
+        protection_rules.check_output_ratings(sheet, "VDISC's", facts.MAX_OUTPUT_V, "error")
+    protection_rules.check_led_short(sheet, facts.LED_SHORT_V, facts.LED_PIN_V, at_extremes=True)
+
+
+def _timing(sheet: Worksheet, topology: Topology) -> None:
+    parts = sheet.parts
+    if sheet.needs("soft_start_time", "c_ss"):
+        sheet.put("soft_start_time", "s", facts.soft_start_time(parts["c_ss"]))
+        sheet.part_within("c_ss", facts.C_SS_RANGE_F)
+    if sheet.needs(("latch_time", "pwm_low_timeout", "bare_pin_pulse"), "r_rt"):
+        own = facts.oscillator_frequency(parts["r_rt"])
+        shortest, longest = facts.counter_range(own)
+        sheet.put("latch_time", "s", Spread(shortest, facts.FAULT_CLOCKS / own, longest))
+        sheet.put("pwm_low_timeout", "s", Spread(shortest, facts.DARK_CLOCKS / own, longest))
+        sheet.put("bare_pin_pulse", "s", facts.BARE_PIN_CLOCKS / sheet["switching_frequency"].typ)
+    # VDISC cannot be used in a boost.
+    if topology is not Topology.BOOST and sheet.needs(
+        ("discharge_time", "restart_time"), "output_voltage", "c_out"
+    ):
+        discharge = across(facts.discharge_time, sheet["output_voltage"], parts["c_out"])
+        sheet.put("discharge_time", "s", discharge)
+        sheet.put("restart_time", "s", across(max, discharge, facts.EN_LOW_S))
+
+
+def _converter(sheet: Worksheet, topology: Topology) -> None:
+    converter_rules.check_conversion(sheet, topology)
+    converter_rules.put_inductor_currents(sheet, topology, facts.EFFICIENCY, at_maxima=True)
+    converter_rules.check_sensed_ocp(sheet, facts.OCP_V, at_minimum=True)
+    converter_rules.check_current_rating(sheet, "warning")  # the inductor need bear only the peak
+    if topology is not Topology.BOOST and {"voltage_rating", "v_in"} <= sheet.parts.keys():
+        supply = Figure("the supply", sheet["input_voltage"].max, "V")
+        rating = Figure("the parts' rating", sheet.parts["voltage_rating"])
+        sheet.at_most(
+            "parts.voltage_rating", supply, rating, "choose a higher one for the buck's FET and diode"
+        )
+
+
+def _inductor(sheet: Worksheet) -> None:
+    parts, key = sheet.parts, "parts.inductor"
+    if sheet.needs("sense_slope", "output_voltage", "r_cs", "inductor", "switching_frequency"):
+        slope = facts.sense_slope(sheet["output_voltage"].typ, parts["r_cs"], parts["inductor"])
+        sheet.put("sense_slope", "V/s", slope)
+        lowest, highest = facts.slope_range(sheet["switching_frequency"].typ)
+        henries = slope * parts["inductor"] / highest, slope * parts["inductor"] / lowest
+        remedy = f"make the inductor {show_range(henries, 'H')}, or change r_cs"
+        sheet.within(key, Figure("the sensed slope", slope, "V/s"), (lowest, highest), remedy, "warning")
+    if "peak_current" in sheet.values and (vcc := sheet["supply_voltage"].min) <= facts.LOW_VCC_V:
+        load = sheet["output_voltage"].typ, sheet["output_current"].typ, sheet["switching_frequency"].typ
+        largest = facts.largest_inductor(vcc, *load, sheet.part_or("efficiency", facts.EFFICIENCY, "%"))
+        limit = Figure("the limit at a low supply", sheet.put("largest_inductor", "H", largest))
+        sheet.at_most(
+            key, Figure("it", parts["inductor"], "H"), limit, "use a smaller one, or the light may dim"
+        )
+
+
+def _capacitors(sheet: Worksheet) -> None:
+    parts = sheet.parts
+    if sheet.needs("output_ripple", "peak_current", "c_out"):
+        load = sheet["inductor_ripple"], sheet["output_current"], sheet["switching_frequency"]
+        losses = sheet.part_or("r_esr", 0.0, "ohm"), sheet.part_or("efficiency", facts.EFFICIENCY, "%")
+        sheet.put("output_ripple", "V", across(facts.output_ripple, *load, parts["c_out"], *losses))
+    if "c_out" in parts:
+        limit = Figure("the maximum", facts.MAX_C_OUT_F)
+        sheet.at_most("parts.c_out", Figure("it", parts["c_out"], "F"), limit, "fit a smaller one")
+    if sheet.needs("c_in_range", "c_in"):
+        limit = Figure("the recommended minimum", facts.MIN_C_IN_F)
+        sheet.at_least("parts.c_in", Figure("it", parts["c_in"], "F"), limit, "fit a larger one", "warning")
+    sheet.part_within("c_reg", facts.C_REG_RANGE_F)
+
+
+def _compensation(sheet: Worksheet) -> None:
+    converter_rules.put_crossover_limit(sheet)
+    if sheet.needs("output_pole", "output_voltage", "output_current", "c_out"):
+        load = sheet["output_voltage"].typ / sheet["output_current"].typ
+        sheet.put("output_pole", "Hz", corner_frequency(load, sheet.parts["c_out"]))
+    if converter_rules.put_compensation_zero(sheet, "r_pc", "c_pc"):
+        zero = Figure("the compensation zero", sheet["compensation_zero"], "Hz")
+        sheet.within("parts.r_pc", zero, facts.ZERO_RANGE_HZ, "change r_pc or c_pc", "warning")
+
+
+def _heat(sheet: Worksheet, topology: Topology) -> None:
+    if rating_rules.can_dissipate(sheet):
+        fets = 2 if topology is Topology.BUCK_BOOST else 1
+        watts = facts.dissipation(
+            sheet["supply_voltage"].max,
+            fets * sheet.part_or("c_iss", facts.EXAMPLE_C_ISS_F, "F"),
+            sheet["switching_frequency"].typ,
+            *rating_rules.sink_load(sheet),
+        )
+        sheet.put("dissipation", "W", watts)
+    rating_rules.check_heat(sheet, facts.THETA_JA_K_W, facts.AMBIENT_RANGE_C)

@@ -1,0 +1,204 @@
+"""The design section of the BD94062's datasheet, applied to a board."""
+
+import math
+from functools import partial
+
+from rohmled.chips import converter_rules, protection_rules, rating_rules
+from rohmled.chips.bd94062 import facts
+from rohmled.chips.converter import Topology, buck_output_ripple
+from rohmled.chips.current_rules import Setting, check_current, check_dimming
+from rohmled.chips.spec import CURRENT
+from rohmled.chips.spread import Spread, across, as_spread, plus_minus
+from rohmled.chips.worksheet import Figure, Worksheet
+from rohmled.units import show
+
+_INDUCTOR = "parts.inductor"
+_SAME_STRING = 0.05
+
+
+def check(sheet: Worksheet) -> None:
+    qr = sheet.options.get("mode", "QR" if sheet.pins.get("sel") == "high" else "CCM") == "QR"
+    protected = sheet.options.get("over_duty_protection", sheet.pins.get("dutyon") != "high")
+    rating_rules.check_unused(sheet, "r_ovp_top", "r_ovp_bottom")
+    adim = _current(sheet, qr, protected)
+    check_dimming(sheet, facts.PULSES[protected])
+    sheet.put("restart_time", "s", facts.RESTART_S)
+    _supply(sheet)
+    _string(sheet)
+    if "r_rt" in sheet.parts:
+        own = facts.oscillator_frequency(sheet.parts["r_rt"])
+        converter_rules.check_oscillator(sheet, "r_rt", own, facts.OSCILLATOR_RANGE_HZ, "CCM frequency")
+    if adim:
+        cs_ovp = plus_minus(
+            facts.cs_ovp_voltage(adim[1], protected=protected), _tolerance(adim[1], True, protected)
+        )
+        sheet.put("ocp_current", "A", cs_ovp * (1 / sheet.parts["r_cs"]))
+    if qr:
+        _quasi_resonant(sheet, adim[0] / adim[1] if adim and adim[0] < adim[1] else None)
+    else:
+        _continuous(sheet)
+    _switch(sheet, qr)
+    _heat(sheet)
+
+
+def _tolerance(adim: float, qr: bool, protected: bool) -> float:
+    return (facts.CLAMP_TOLERANCE if adim >= facts.ADIM_CLAMP_V[protected] else facts.SENSE_TOLERANCE)[qr]
+
+
+def _current(sheet: Worksheet, qr: bool, protected: bool) -> tuple[float, float] | None:
+    adim, parts, allowed = sheet.pins["adim"], sheet.parts, facts.ADIM_RANGE_V[protected]
+    if isinstance(adim, float):
+        remedy = "use such a voltage, and set the current with r_cs"
+        sheet.within("pins.adim", Figure("it", adim, "V"), allowed, remedy)
+    if qr:
+        sheet.needs("delay_correction", "inductor", "v_in", "v_led", "t_delay_off", "t_delay_on")
+
+    def amperes(volts: float) -> Spread:
+        def law(r_cs: float) -> float:
+            return facts.led_current(volts, {**parts, "r_cs": r_cs}, qr=qr, protected=protected)
+
+        # The tolerance is that of the sense voltage, so the delay terms do not share it.
+        return across(lambda gain: law(parts["r_cs"] / gain), plus_minus(1, _tolerance(volts, qr, protected)))
+
+    setting = Setting(
+        "r_cs",
+        amperes,
+        partial(facts.r_cs_for, parts=parts, qr=qr, protected=protected),
+        allowed=(CURRENT.low, math.inf),
+        ceiling="no limit",
+        pin="adim",
+        dac_volts=allowed,
+        pin_max_volts=facts.ADIM_ABSOLUTE_MAX_V,
+    )
+    volts = check_current(sheet, setting, adim)
+    if volts:
+        sense = facts.sense_voltage(volts[1], qr=qr, protected=protected)
+        sheet.put("sense_voltage", "V", plus_minus(sense, _tolerance(volts[1], qr, protected)))
+    return volts
+
+
+def _supply(sheet: Worksheet) -> None:
+    rating_rules.check_supply(sheet, facts.VCC_RANGE_V, "the operating maximum", from_input=False)
+    if (vcc := sheet.parts.get("vcc", 0.0)) >= facts.VCC_RANGE_V[0]:
+        limit = Figure("the advised minimum", facts.STEADY_VCC_V)
+        sheet.at_least(
+            "parts.vcc", Figure("it", vcc, "V"), limit, "allow for the gate driver's ripple", "warning"
+        )
+    protection_rules.check_uvlo_divider(sheet, facts.UVLO_V, 0.0, "input_voltage", facts.UVLO_ABSOLUTE_MAX_V)
+    sheet.part_within("c_reg", facts.C_REG_RANGE_F)
+
+
+def _string(sheet: Worksheet) -> None:
+    parts = sheet.parts
+    if {"leds_per_string", "led_vf"} <= parts.keys():
+        converter_rules.put_output_voltage(sheet, as_spread(0.0))
+        counted = parts["leds_per_string"] * parts["led_vf"]
+        if not math.isclose(parts.get("v_led", counted), counted, rel_tol=_SAME_STRING):
+            problem = (
+                f"it is {show(parts['v_led'], 'V')}, but leds_per_string x led_vf is {show(counted, 'V')}"
+            )
+            sheet.find("warning", "parts.v_led", problem, "correct one of them")
+        if "v_led" in parts and "output_voltage" in sheet.values:
+            sheet.put("output_voltage", "V", sheet["output_voltage"] * (parts["v_led"] / counted))
+    elif sheet.needs("output_voltage", "v_led"):
+        sheet.put("output_voltage", "V", parts["v_led"])
+
+
+def _continuous(sheet: Worksheet) -> None:
+    if sheet.needs("switching_frequency", "r_rt"):
+        hertz = facts.oscillator_frequency(sheet.parts["r_rt"])
+        sheet.put("switching_frequency", "Hz", plus_minus(hertz, facts.OSCILLATOR_TOLERANCE))
+    converter_rules.check_conversion(sheet, Topology.BUCK, facts.MAX_CCM_DUTY)
+    converter_rules.put_inductor_currents(sheet, Topology.BUCK, None)
+    converter_rules.check_ocp_margin(
+        sheet, _INDUCTOR, lambda _: "use a larger inductor or a higher frequency"
+    )
+    if {"inductor_ripple", "lowest_led_current"} <= sheet.values.keys():
+        half = Figure("half the inductor's ripple", sheet["inductor_ripple"].typ / 2, "A")
+        lowest = Figure("the lowest current", sheet["lowest_led_current"].typ)
+        sheet.at_most(
+            _INDUCTOR, half, lowest, "use a larger inductor, or that current falls short", "warning"
+        )
+    if sheet.needs(("on_time", "off_time"), "switch_duty", "switching_frequency"):
+        point = sheet["input_voltage"], sheet["output_voltage"], sheet["switching_frequency"]
+        sheet.put("on_time", "s", across(lambda v_in, v_led, hertz: v_led / v_in / hertz, *point))
+        sheet.put(
+            "off_time", "s", across(lambda v_in, v_led, hertz: max(0, 1 - v_led / v_in) / hertz, *point)
+        )
+        _check_on_time(sheet, "parts.r_rt", "r_rt", qr=False)
+
+
+def _quasi_resonant(sheet: Worksheet, dimmest: float | None) -> None:
+    """`dimmest` is the share of the sense voltage to which a DAC can go down."""
+    parts = sheet.parts
+    sheet.part_within("c_qrcomp", facts.C_QRCOMP_RANGE_F)
+    converter_rules.check_conversion(sheet, Topology.BUCK)
+    if "switch_duty" in sheet.values:
+        figure, remedy = (
+            Figure("the switch's duty", sheet["switch_duty"], "%"),
+            "change v_in, or QRCOMP cannot follow",
+        )
+        sheet.within("parts.v_in", figure, facts.QRCOMP_DUTY_RANGE, remedy, "warning")
+    results = "switching_frequency", "inductor_ripple", "peak_current", "on_time", "off_time"
+    if not sheet.needs(results, "switch_duty", "sense_voltage", "inductor"):
+        return
+    supply, string, inductor = sheet["input_voltage"], sheet["output_voltage"], parts["inductor"]
+    if string.max >= supply.min:
+        string = as_spread(string.typ)  # that has had its warning, and the FET would never turn off
+
+    def peak(sensed: float, v_in: float, v_led: float) -> float:
+        return sensed / parts["r_cs"] + facts.overshoot(v_in, v_led, inductor, parts.get("t_delay_off", 0.0))
+
+    def on_time(sensed: float, v_in: float, v_led: float) -> float:
+        return facts.ramp_time(peak(sensed, v_in, v_led), v_in - v_led, inductor)
+
+    def off_time(sensed: float, v_in: float, v_led: float) -> float:
+        return facts.ramp_time(peak(sensed, v_in, v_led), v_led, inductor) + parts.get("t_delay_on", 0.0)
+
+    def hertz(*point: float) -> float:
+        return 1 / (on_time(*point) + off_time(*point))
+
+    point = sheet["sense_voltage"], supply, string
+    sheet.put("inductor_ripple", "A", sheet.put("peak_current", "A", across(peak, *point)))
+    sheet.put("on_time", "s", across(on_time, *point))
+    off = Figure("the off time", sheet.put("off_time", "s", across(off_time, *point)), "s")
+    frequency = Figure(
+        "the switching frequency", sheet.put("switching_frequency", "Hz", across(hertz, *point)), "Hz"
+    )
+
+    larger, limit = "use a larger inductor", Figure("QR's maximum", facts.MAX_QR_HZ)
+    if sheet.at_most(_INDUCTOR, frequency, limit, larger) and dimmest:
+        dimmed = Figure(
+            f"{frequency.name} at the lowest current", across(hertz, point[0] * dimmest, *point[1:]), "Hz"
+        )
+        sheet.at_most(_INDUCTOR, dimmed, limit, f"{larger}, or that current falls short", "warning")
+    _check_on_time(sheet, _INDUCTOR, "the inductor", qr=True)
+    sheet.at_most(_INDUCTOR, off, Figure("the ZT time-out", facts.ZT_TIMEOUT_S), "make the inductor smaller")
+    sheet.at_least(_INDUCTOR, off, Figure("the ZT blanking time", facts.ZT_BLANKING_S), larger)
+
+
+def _check_on_time(sheet: Worksheet, key: str, part: str, *, qr: bool) -> None:
+    on_time = Figure("the on time", sheet["on_time"], "s")
+    sheet.at_most(key, on_time, Figure("its maximum", facts.MAX_ON_S), f"make {part} smaller")
+    sheet.at_least(
+        key, on_time, Figure("the CS blanking time", facts.CS_BLANKING_S[qr]), f"make {part} larger"
+    )
+
+
+def _switch(sheet: Worksheet, qr: bool) -> None:
+    # In CCM the loop holds the current at half the CS OVP level, and the parts see that only in a fault.
+    converter_rules.check_current_rating(sheet, "error" if qr else "warning")
+    rating_rules.check_gate_drive(sheet, "REG90", facts.REG90_V, facts.REG90_MAX_A)
+    if sheet.needs("output_ripple", "peak_current", "c_out"):
+        ripple = sheet["inductor_ripple"], sheet["switching_frequency"]
+        capacitor = sheet.parts["c_out"], sheet.part_or("r_esr", 0.0, "ohm")
+        sheet.put("output_ripple", "V", across(buck_output_ripple, *ripple, *capacitor))
+
+
+def _heat(sheet: Worksheet) -> None:
+    if rating_rules.can_dissipate(sheet):
+        c_iss = sheet.part_or("c_iss", facts.TYPICAL_C_ISS_F, "F")
+        sheet.put(
+            "dissipation", "W", facts.dissipation(sheet.parts["vcc"], c_iss, sheet["switching_frequency"].typ)
+        )
+    rating_rules.check_heat(sheet, facts.THETA_JA_K_W, facts.AMBIENT_RANGE_C)
