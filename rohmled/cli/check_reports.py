@@ -1,0 +1,36 @@
+"""What `check` found, as the commands print it."""
+
+from collections import defaultdict
+from dataclasses import asdict
+from typing import Any
+
+from rohmled.board.check import ChipReport
+from rohmled.cli.output import say, say_table
+
+
+def as_document(report: ChipReport) -> dict[str, Any]:
+    return {key: value for key, value in asdict(report).items() if not key.startswith("_")}
+
+
+def say_report(name: str, report: ChipReport) -> None:
+    """The findings come last, where a terminal leaves them in view."""
+    say(f"{name}: {report.model}")
+    say_table(["", *row] for row in [("value", "typical", "minimum to maximum"), *report._rows()])
+    by_parts = defaultdict(list)
+    for check, parts in report.skipped.items():
+        by_parts[parts].append(check)
+    say()
+    for parts, checks in by_parts.items():
+        say(f"  not checked without {', '.join(parts)}: {', '.join(checks)}")
+    for statement in report.assumed:
+        say(f"  assumed: {statement}")
+    for finding in report.findings:
+        say(f"  {finding.level}: {finding.message}")
+    levels = [finding.level for finding in report.findings]
+    counts = [_counted(levels.count(level), level) for level in ("error", "warning")]
+    counts.append(f"{_counted(len(report.skipped), 'check')} left out")
+    say(f"{name}: {'passed' if report.ok else 'FAILED'}: {', '.join(counts)}")
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

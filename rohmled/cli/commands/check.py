@@ -1,0 +1,24 @@
+import click
+
+from rohmled.board.check import check
+from rohmled.cli import options
+from rohmled.cli.check_reports import as_document, say_report
+from rohmled.cli.output import FAULT, FINE, say, say_json
+
+
+@click.command("check")
+@options.board
+@options.chip
+@options.as_json
+def command(path: str, chip: str | None, as_json: bool) -> None:
+    """Check a board's parts and wiring against the datasheets, with no hardware."""
+    report = check(path)
+    chips = dict(report) if chip is None else {chip: report[chip]}
+    if as_json:
+        say_json({"chips": {name: as_document(each) for name, each in chips.items()}})
+    else:
+        for place, (name, each) in enumerate(chips.items()):
+            if place:
+                say()
+            say_report(name, each)
+    raise click.exceptions.Exit(FINE if all(each.ok for each in chips.values()) else FAULT)
