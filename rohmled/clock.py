@@ -15,6 +15,14 @@ log = logging.getLogger(__name__)
 _WAIT_SLICE_S = 0.25  # on Windows, Ctrl-C cannot interrupt a wait on a lock
 
 
+class Flag(threading.Event):
+    """An Event that a signal handler may set, even if it interrupted a call on that same Event."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._cond = threading.Condition(threading.RLock())
+
+
 class Appointment:
     """A callback that waits in an Agenda."""
 
@@ -132,6 +140,6 @@ class SystemClock:
                 return self._agenda.next_time() - self.now()
         try:
             callback()
-        except Exception:
+        except BaseException:  # even sys.exit() must not end this thread
             log.exception("a background task failed")
         return 0.0

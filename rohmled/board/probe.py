@@ -82,6 +82,9 @@ class _Gate:
         device = self._adapter.spi(settings)
         return _Mute() if self._mutes_all else device
 
+    def write_on_time_out(self, writes: object) -> None:
+        """Those frames would be guesses too."""
+
     def _claim(self, cs: str, settings: SpiSettings) -> _Select:
         try:
             pin = self._adapter.output(cs)

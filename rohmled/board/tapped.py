@@ -154,6 +154,10 @@ class TappedAdapter(_Tap):
         for device, frames in tapped:
             device.note_frames(began, frames)
 
+    def write_on_time_out(self, writes: Sequence[tuple[hal.SpiDevice, Sequence[bytes]]]) -> None:
+        if declare := getattr(self._real, "write_on_time_out", None):
+            declare([(getattr(device, "_real", device), frames) for device, frames in writes])
+
     def open(self, *, attach: bool, keep: bool) -> None:
         began = self._trace.now()
         self._real.open(attach=attach, keep=keep)

@@ -16,6 +16,10 @@ def show_current(amperes: float) -> str:
     return show(amperes, "A")
 
 
+def _show_range(lowest: float, highest: float) -> str:
+    return f"{show_current(lowest)} {f'to {show_current(highest)}' if math.isfinite(highest) else 'or more'}"
+
+
 @dataclass(frozen=True)
 class CurrentLimits:
     """Amperes in one string."""
@@ -46,8 +50,7 @@ class FixedCurrent:
             return
         fixed = f"the board fixes the current at {show_current(amperes)}"
         if not limits.lowest - _SLACK <= amperes <= limits.highest + _SLACK:
-            top = f"to {show_current(limits.highest)}" if math.isfinite(limits.highest) else "or more"
-            raise BoardError(f"{fixed}, but the chip allows {show_current(limits.lowest)} {top}")
+            raise BoardError(f"{fixed}, but the chip allows {_show_range(limits.lowest, limits.highest)}")
         if amperes > limits.rating + _SLACK:
             raise BoardError(f"{fixed}, over the max_current of {show_current(limits.rating)}")
 
@@ -95,12 +98,14 @@ class DacCurrent:
         self._codes = range(math.ceil(first - _SLACK), math.floor(last + _SLACK) + 1)
         if self.lowest > self.highest or not self._codes:
             reach = f"{show_current(least)} to {show_current(most)}"
-            allowed = f"{show_current(limits.lowest)} to {show_current(min(limits.highest, limits.rating))}"
+            allowed = _show_range(limits.lowest, min(limits.highest, limits.rating))
             raise BoardError(f"the DAC reaches {reach}, but the chip and max_current allow {allowed}")
         self.amperes = self.lowest  # the user's ceiling
         self.share = 1.0  # of it, which deep dimming lowers
         self.known = True
         self._written: int | None = None
+        self._is_rated = math.isfinite(limits.rating)
+        self._may_be_too_high = False  # as adopted
 
     def choose(self, value: object) -> None:
         amperes = as_number(value)
@@ -121,7 +126,7 @@ class DacCurrent:
     def pending_change(self) -> float:
         """By how many amperes `apply` would raise the current. A DAC that is not known may be too high."""
         if not self.known:
-            return 0.0
+            return -math.inf if self._may_be_too_high else 0.0
         if self._written is None:
             return -math.inf
         return self._amperes_at(self._wanted_code()) - self._amperes_at(self._written)
@@ -134,9 +139,10 @@ class DacCurrent:
         self._write(self._code_for(self.lowest))
 
     def adopt(self) -> None:
-        """Take over what a running DAC makes. A restart uses it only if this board allows it."""
+        """Take over what a running DAC makes. If it may be out of range, the next setting replaces it."""
         volts = self.dac.read()
         self.known, self.share = False, 1.0
+        self._may_be_too_high = volts is not None or self._is_rated
         if volts is not None and (code := round(volts / self.dac.step)) in self._codes:
             self.amperes, self.known, self._written = self._amperes_at(code), True, code
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 from rohmled.chips.shutdown import shut_down
@@ -63,6 +63,15 @@ class Trial:
             raise UnsupportedError(
                 f"{chip.name}: pins.fail2: is not wired, and only it tells of a bad string"
             )
+        if self._pins.get("fail1") is self._pins["fail2"]:
+            del self._pins["fail1"]
+        self.sees_supply = "fail1" in self._pins
+
+    def qualified(self, found: Diagnosis) -> Diagnosis:
+        if self.sees_supply:
+            return found
+        caveat = "FAIL1 has no pin of its own, so OVP or OCP may go unseen or be taken for a string's fault"
+        return replace(found, detail="; ".join(filter(None, [found.detail, caveat])))
 
     def __enter__(self) -> Self:
         chip = self._chip
@@ -123,6 +132,7 @@ class Trial:
             chip._fall_dark(error)
         elif chip._on:
             with suppress(ChipError):  # the status says so
+                chip._attempt(chip._darken)  # before the user's current comes back
                 chip._attempt(chip._restart)
         else:
             shut_down(chip)

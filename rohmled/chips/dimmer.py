@@ -8,6 +8,7 @@ from rohmled.errors import BoardError, RangeError
 from rohmled.units import show
 
 _SLACK = 1e-6  # of a tick: floating point only
+_CEILING_MARGIN = 1e-3  # of duty: an adapter's pulses may run a little long
 _FREQUENCY_TOLERANCE = 1e-3  # an adapter's divider may miss the end of a range by a hair
 
 
@@ -39,7 +40,7 @@ class Dimmer:
         self._shortest = max(1, math.ceil(self._min_duty * self._steps - _SLACK))
         self._longest = math.floor(self._max_duty * self._steps + _SLACK)
         if limits.duty_below is not None:
-            self._longest = math.ceil(limits.duty_below * self._steps - _SLACK) - 1
+            self._longest = math.floor((limits.duty_below - _CEILING_MARGIN) * self._steps + _SLACK)
         if pwm and self._shortest > min(self._longest, self._steps - 1):
             needed = show(limits.min_on + limits.min_off, "s")
             raise BoardError(f"at {show(pwm.frequency, 'Hz')} no pulse fits: the period must exceed {needed}")

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from rohmled import hal
+from rohmled.chips.current import FixedCurrent
 from rohmled.errors import BoardError
 
 if TYPE_CHECKING:
@@ -51,11 +52,11 @@ class EnableLine:
             for chip in self.chips:
                 chip._darken()
             self.lower()
-            for chip in self.chips:
+            for chip in reversed(self.dacs_first()):
                 chip._after_disable()
         self._pause(self._fell_at + max(chip._off_time for chip in self.chips) - self._clock.now())
         self.high = None  # from here on, a failure needs the whole power-down
-        for chip in self.chips:
+        for chip in self.dacs_first():
             chip._before_enable()
         self.rose_at = self._clock.now()
         if self.pin:
@@ -65,6 +66,10 @@ class EnableLine:
         for chip in self.chips:
             chip._after_enable()
         return interrupted
+
+    def dacs_first(self) -> list["Chip"]:
+        """A DAC may take long to settle, and a BD81A74's LEDEN pins must move close to the edge."""
+        return sorted(self.chips, key=lambda chip: isinstance(chip._current, FixedCurrent))
 
     def _pause(self, seconds: float) -> None:
         if seconds > 0:

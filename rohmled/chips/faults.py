@@ -14,6 +14,7 @@ MAX_WAITING = 1000  # edges or events that nobody has collected yet
 ADAPTER = "adapter"
 READBACK = "readback"
 RECOVERY = "recovery"
+SHUTDOWN = "shutdown"
 
 State = Literal["off", "starting", "ok", "fault", "unmonitored"]
 

@@ -23,6 +23,8 @@ class PwmChip(Chip):
                 problem = "is tied high and no enable is driven, so the host could not darken this chip"
                 raise self._wiring.refuse(f"pins.{key}", f"{problem}; wire it to the adapter")
             self._darkens_alone = False
+        elif not all(hasattr(pin, member) for member in ("write", "frequency", "steps")):
+            raise self._wiring.refuse(f"pins.{key}", 'needs a hal.PwmOutput, or "high"')
         with blame(self._name, "pwm_frequency"):
             self._dimmer = Dimmer(None if isinstance(pin, str) else pin, limits, self._clock)
 
@@ -60,4 +62,4 @@ class PwmChip(Chip):
 
     def _adopt_settings(self) -> bool:
         self._duty = self._dimmer.adopt()
-        return self._duty > 0 or any(line.pin for line in self._lines)
+        return self._duty > 0 or any(line.pin and len(line.chips) == 1 for line in self._lines)

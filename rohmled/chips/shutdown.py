@@ -1,8 +1,10 @@
 """Powering a chip down in its datasheet's order, whatever fails on the way."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
+from rohmled.chips.faults import ADAPTER, SHUTDOWN
 from rohmled.errors import AdapterError, ShutdownError
 
 if TYPE_CHECKING:
@@ -27,13 +29,24 @@ def shut_down(chip: "Chip") -> None:
             _insist(other._darken, failures)
         if _insist(line.lower, failures) and (line.pin or darkened):
             dark = True
-            for member in line.chips:
+            for member in reversed(line.dacs_first()):
                 _insist(member._after_disable, failures)
     if failures and not dark:
         problem = f"could not be turned off, and may still be lit: {failures[0]}"
+        chip._book.begin(SHUTDOWN, (ADAPTER,), chip._clock.now(), problem)
         raise ShutdownError(f"{chip.name} {problem}") from failures[0]
+    chip._book.end(SHUTDOWN, chip._clock.now())
     if failures:
         raise AdapterError(f"{chip.name} is off, but a step failed: {failures[0]}") from failures[0]
+
+
+def retry_shutdown(chip: "Chip") -> None:
+    """For a chip that could not be turned off. Its fault lasts until this works, or it starts afresh."""
+    if chip._running:
+        chip._book.end(SHUTDOWN, chip._clock.now())
+    elif SHUTDOWN in chip._book.active:
+        with suppress(AdapterError):
+            shut_down(chip)
 
 
 def _insist(step: Callable[[], None], failures: list[Exception]) -> bool:

@@ -41,6 +41,8 @@ class Wiring:
     def driven(self, key: str, pin: hal.OutputPin | Tied, level: bool, reason: str) -> hal.OutputPin | None:
         """The pin if the host drives it; None if the board ties it, which must then be to `level`."""
         if not isinstance(pin, str):
+            if not hasattr(pin, "write"):
+                raise self.refuse(f"pins.{key}", f'{quote(pin)} is not a hal.OutputPin, "high" or "low"')
             return pin
         needed = "high" if level else "low"
         if pin != needed:

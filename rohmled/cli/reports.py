@@ -13,7 +13,7 @@ from rohmled.units import show
 
 
 def exit_status(faults: Iterable[FaultEvent]) -> int:
-    return max((ADAPTER_TROUBLE if fault.pin == ADAPTER else FAULT for fault in faults), default=FINE)
+    return max((ADAPTER_TROUBLE if ADAPTER in fault.causes else FAULT for fault in faults), default=FINE)
 
 
 def say_chips(board: Board, chips: list[Any], as_json: bool, *, list_faults: bool = True) -> list[FaultEvent]:

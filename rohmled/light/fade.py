@@ -2,12 +2,12 @@
 
 import logging
 import math
-import threading
 from collections.abc import Callable
 
 from rohmled import hal
 from rohmled.chips.chip import Chip
 from rohmled.chips.spec import blame
+from rohmled.clock import Flag
 from rohmled.errors import UnsupportedError
 from rohmled.units import Quantity, as_fraction
 
@@ -29,7 +29,7 @@ class Fade:
         self._seconds = seconds
         self._started_at = chip._clock.now()
         self._old_faults = self._faults()
-        self._ended = threading.Event()
+        self._ended = Flag()
         self._arrived = False
         self._error: Exception | None = None
 

@@ -7,7 +7,9 @@ from collections.abc import Callable, Sequence
 from rohmled import hal
 from rohmled.chips.chip import Chip
 from rohmled.chips.faults import FaultEvent
+from rohmled.chips.shutdown import retry_shutdown
 from rohmled.chips.spec import blame
+from rohmled.clock import Flag
 from rohmled.errors import WrongTypeError
 from rohmled.monitor.recovery import AutoRecovery
 from rohmled.units import Quantity, quote
@@ -33,7 +35,7 @@ class Monitor:
         self._unseen: deque[FaultEvent] = deque(maxlen=MAX_EVENTS)
         self._undelivered: deque[FaultEvent] = deque()
         self._active: dict[tuple[str, str], FaultEvent] = {}
-        self._arrived = threading.Event()
+        self._arrived = Flag()
         self._subscribers: list[Subscriber] = []
         self._recovery: AutoRecovery | None = None
         self._interval = DEFAULT_READBACK_INTERVAL_S
@@ -158,6 +160,8 @@ class Monitor:
             for chip in self._chips:
                 with chip._guard:
                     if not chip._closed:
+                        if thoroughly:
+                            retry_shutdown(chip)
                         chip._inspect(thoroughly=thoroughly)
                     news += chip._book.news
                     chip._book.news.clear()
@@ -190,5 +194,7 @@ class Monitor:
 def _tell(subscriber: Subscriber, event: FaultEvent) -> None:
     try:
         subscriber(event)
-    except Exception:
+    except BaseException as error:
+        if not isinstance(error, Exception) and threading.current_thread() is threading.main_thread():
+            raise  # here, Ctrl-C and sys.exit() can end the program
         log.exception("a subscriber failed on: %s", event)

@@ -57,7 +57,7 @@ def test_over_duty_protection_keeps_the_duty_below_30_percent(one):
         with pytest.raises(rohmled.RangeError, match="below 30 % while over-duty protection is on"):
             bar.duty = duty
     bar.brightness = 1
-    assert 0.299 < model.currents()[0] / 0.21 < 0.3
+    assert 0.298 < model.currents()[0] / 0.21 < 0.3
 
 
 def test_it_is_starting_for_524_ms_after_the_board_opens(one):

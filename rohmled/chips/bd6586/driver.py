@@ -20,6 +20,7 @@ class BD6586(PwmChip):
 
     _spec = facts.SPEC
     _off_time = facts.ALL_LOW_S
+    _wake_time = facts.PULSES["power"].min_on  # an enable that falls again at once is a pulse too
 
     def __init__(
         self,

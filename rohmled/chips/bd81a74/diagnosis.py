@@ -41,7 +41,7 @@ def diagnose(chip: "BD81A74") -> Diagnosis:
             seen[count] = trial.low_pins(dwell)
             if "fail1" in seen[count]:
                 break  # nothing more can fall
-    return _judge(seen, chip.strings, sees_opens=len(chip._fail_pins) == 2)
+    return trial.qualified(_judge(seen, chip.strings, sees_opens=trial.sees_supply))
 
 
 def _judge(seen: dict[int, set[str]], strings: int, *, sees_opens: bool) -> Diagnosis:

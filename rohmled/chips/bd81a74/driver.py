@@ -38,6 +38,7 @@ class BD81A74(PwmChip):
             problem = "is tied high, but the chip stops after a long dark and only EN restarts it"
             raise wiring.refuse("pins.en", f"{problem}; wire it to the adapter")
 
+        self._selected = wiring.outputs  # as the chip took it at EN's last rise
         self._leden = {"leden1": leden1, "leden2": leden2}
         for (key, pin), high in zip(self._leden.items(), facts.SELECTIONS[wiring.outputs], strict=True):
             wiring.driven(key, pin, high, f"using {wiring.outputs} of the 4 outputs (see strings)")
@@ -96,6 +97,8 @@ class BD81A74(PwmChip):
         return super()._pulsed_pins(tied, settings) | {"sync": settings.get("sync_frequency", own)}
 
     def _asleep(self) -> bool:
+        if self._selected != self._wiring.outputs:  # a diagnosis left it so, on a shared enable
+            return True
         dark_since = max(self._dimmer.dark_since, self._lines[0].rose_at)
         return self._duty > 0 and self._darkens_alone and self._clock.now() - dark_since >= self._longest_dark
 
@@ -106,8 +109,8 @@ class BD81A74(PwmChip):
         super()._before_enable()
         if self._sync:
             self._sync.write(_sync_duty(self._sync))
-        outputs = self._trial.setting.outputs if self._trial else self._wiring.outputs
-        self._set_leden(facts.SELECTIONS[outputs])  # last: LEDEN is above VREG until EN rises
+        self._selected = self._trial.setting.outputs if self._trial else self._wiring.outputs
+        self._set_leden(facts.SELECTIONS[self._selected])  # last: LEDEN is above VREG until EN rises
 
     def _after_disable(self) -> None:
         self._set_leden((False, False))

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _REFERENCE_PARTS = {"c_out": 220e-6, "r_ovp_top": 560e3, "r_ovp_bottom": 20e3}
 _OVP_PIN_V = 2.0
 _CAPACITOR_MARGIN = 1.2
-_FILTER_MARGIN = 2.0
+_FILTER_MARGIN = 2.2  # 2.2 V at 0.5 uA, over the typical 2 V at 1 uA
 _SHORTED_SHARE = 0.75  # of a good string's voltage, which we allow a shorted one to fall to
 _BOOST_RISE_S = 0.05  # none is given
 _UNKNOWN_DWELL_S = 0.25  # covers a CP2 of up to 47 nF
@@ -56,7 +56,7 @@ def diagnose(chip: "BD9202", *, skip_bad: bool, drain: float | None) -> Diagnosi
             detail = "no string lit, so look at what they share too: the connector and the boost stage"
         chip._skipped = frozenset(found) if skip_bad else chip._skipped & frozenset(found)
         suspects = frozenset(unjudged if len(unjudged) > 1 else ())
-        return Diagnosis(found, frozenset(unjudged), suspects=suspects, detail=detail)
+        return trial.qualified(Diagnosis(found, frozenset(unjudged), suspects=suspects, detail=detail))
 
 
 def restart_once_drained(chip: "BD9202") -> None:

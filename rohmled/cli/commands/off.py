@@ -2,10 +2,13 @@ from pathlib import Path
 
 import click
 
+from rohmled.board.board import ByName
+from rohmled.board.description import Description
+from rohmled.board.load import load
+from rohmled.board.opening import is_simulated, prepare
 from rohmled.cli import options
-from rohmled.cli.boards import chosen, unopened
-from rohmled.cli.output import say, say_json
-from rohmled.errors import UnsupportedError
+from rohmled.cli.output import note, say, say_json
+from rohmled.errors import Error, UnsupportedError
 
 
 @click.command("off")
@@ -16,21 +19,45 @@ from rohmled.errors import UnsupportedError
 @options.trace
 def command(path: str, chip: str | None, simulate: bool, as_json: bool, trace: Path | None) -> None:
     """Turn a chip off, or all, whoever left it on."""
-    board = unopened(path, simulate, trace)
-    chips = chosen(board, chip)
-    others_stay = len(chips) < len(board)
+    description = load(path)
+    chips = description.chips
+    adapters = description.adapters if chip is None else [ByName({c.name: c for c in chips})[chip].adapter]
+    # Each adapter apart, so that one that is unplugged leaves no other lit.
+    parts = [Description(tuple(each for each in chips if each.adapter == adapter)) for adapter in adapters]
+    if is_simulated(description, simulate):
+        parts = [description]
+    if trace and len(parts) > 1:
+        note("only the last adapter is traced")
+    names: list[str] = []
+    failures: list[Error] = []
+    for part in parts:
+        try:
+            names += _turn_off(part, chip, simulate, trace)
+        except Error as error:
+            failures.append(error)
+    if as_json:
+        say_json({"chips": {name: {"state": "off"} for name in names}})
+    elif names:
+        say("\n".join(f"{name}: off" for name in names))
+    for failure in failures[1:]:
+        note(f"error: {failure}")
+    if failures:
+        raise failures[0]
+
+
+def _turn_off(description: Description, chip: str | None, simulate: bool, trace: Path | None) -> list[str]:
+    board = prepare(description, simulate=simulate, trace=trace)
+    names = list(board) if chip is None else [chip]
+    others_stay = len(names) < len(board)
     try:
         # Attached, the chips go down in their datasheets' order, and a BD9202 is cleared before EN falls.
         board._open(attach=True, keep=others_stay)
     except UnsupportedError as error:
         if others_stay:
             raise UnsupportedError(f"{error}; without a chip's name, all are turned off") from None
-        unopened(path, simulate, trace)._open(attach=False, keep=False).close()
+        prepare(description, simulate=simulate, trace=trace)._open(attach=False, keep=False).close()
     else:
         with board:
-            for each in reversed(chips):
-                each.off()
-    if as_json:
-        say_json({"chips": {each.name: {"state": "off"} for each in chips}})
-    else:
-        say("\n".join(f"{each.name}: off" for each in chips))
+            for name in reversed(names):
+                board[name].off()
+    return names

@@ -11,6 +11,8 @@ from rohmled.cli.output import note
 from rohmled.cli.reports import exit_status, follow, say_chips, say_event
 from rohmled.errors import UnsupportedError
 
+_WATCH_S = 0.5  # before --keep lets go: a BD81A74 takes 0.2 s to flag a short
+
 
 @click.command("set")
 @options.board
@@ -19,7 +21,7 @@ from rohmled.errors import UnsupportedError
 @click.option("--duty", type=options.FRACTION, help="The share of the time lit.")
 @click.option("--current", type=options.AMPERES, help="In each string while lit, such as 60mA. Needs a DAC.")
 @options.duration
-@click.option("--keep", is_flag=True, help="Exit and leave the board lit, unless it has a fault.")
+@click.option("--keep", is_flag=True, help="Exit and leave the board lit, unless a fault shows by then.")
 @options.simulate
 @options.as_json
 @options.trace
@@ -47,21 +49,32 @@ def command(
             each.on()
         settle(board, chips)
         say_chips(board, chips, as_json, list_faults=False)
+        if settings.keys() == {"current"} and not keep:
+            note("the duty is 0: add --brightness or --duty for light")
         report = partial(_report, since=since, as_json=as_json)
         if duration is None and not keep:
             faults = follow(board, chips, None, report, "holding; Ctrl-C turns it off")
         else:
-            faults = follow(board, chips, max(0.0, since + (duration or 0.0) - board.now()), report)
+            faults = follow(
+                board,
+                chips,
+                max(0.0, since + (_WATCH_S if duration is None else duration) - board.now()),
+                report,
+            )
         if status := exit_status(faults):
             raise click.exceptions.Exit(status)  # as an exception, so that --keep ends dark too
 
 
 def _apply(chips: list[Any], settings: dict[str, float]) -> None:
+    """A running chip must not flash between two settings, so its current rises only at the end."""
     for chip in chips:
-        # Whichever lowers the light goes first, so that a running chip does not flash in between.
-        current_falls = "current" in settings and chip._current.known and settings["current"] < chip.current
-        for key in settings if current_falls else reversed(settings):
+        if "current" in settings:
+            present = chip.current if chip._current.known else chip.current_range[0]
+            chip.current = min(settings["current"], present)
+        for key in reversed(settings):
             setattr(chip, key, settings[key])
+        if "brightness" in settings:
+            chip.brightness = settings["brightness"]  # again, since the current bounds deep dimming
 
 
 def _open(board: Board, path: str, trace: Path | None, keep: bool) -> Board:
