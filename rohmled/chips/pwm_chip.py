@@ -23,7 +23,7 @@ class PwmChip(Chip):
                 problem = "is tied high and no enable is driven, so the host could not darken this chip"
                 raise self._wiring.refuse(f"pins.{key}", f"{problem}; wire it to the adapter")
             self._darkens_alone = False
-        elif not all(hasattr(pin, member) for member in ("write", "frequency", "steps")):
+        elif not all(hasattr(pin, member) for member in ("frequency", "steps")):
             raise self._wiring.refuse(f"pins.{key}", 'needs a hal.PwmOutput, or "high"')
         with blame(self._name, "pwm_frequency"):
             self._dimmer = Dimmer(None if isinstance(pin, str) else pin, limits, self._clock)
