@@ -41,16 +41,19 @@ class Agenda:
     def __init__(self) -> None:
         self._heap: list[tuple[float, int, Appointment]] = []
         self._arrivals = itertools.count()
+        self.nothing_before = math.inf  # as `next_time`, but it may be too early
 
     def add(self, when: float, callback: Callable[[], None]) -> Appointment:
         appointment = Appointment(callback)
         heapq.heappush(self._heap, (when, next(self._arrivals), appointment))
+        self.nothing_before = self._heap[0][0]
         return appointment
 
     def next_time(self) -> float:
         while self._heap and self._heap[0][2].callback is None:
             heapq.heappop(self._heap)
-        return self._heap[0][0] if self._heap else math.inf
+        self.nothing_before = self._heap[0][0] if self._heap else math.inf
+        return self.nothing_before
 
     def pop_due(self, now: float) -> Callable[[], None] | None:
         if self.next_time() > now:

@@ -1,37 +1,27 @@
 """A lock that also keeps signal handlers out of a pin sequence."""
 
-import threading
+import weakref
+from _thread import RLock, get_ident
 from collections.abc import Callable
+from typing import Any
+
+_guards: set[weakref.ref[Any]] = set()  # a WeakSet cannot be read while another thread adds to it
+_deferred: dict[int, list[Callable[[], None]]] = {}  # by thread
 
 
-class _Held(threading.local):
-    def __init__(self) -> None:
-        self.depth = 0
-        self.deferred: list[Callable[[], None]] = []
+class Guard(RLock):  # type: ignore[misc]
+    """Re-entrant. Drivers hold one over every sequence that must not be cut or interleaved.
 
-
-_held = _Held()
-
-
-class Guard:
-    """Re-entrant. Drivers hold one over every sequence that must not be cut or interleaved."""
+    Entering costs no more than for a plain lock: it is the rare signal that finds out who holds what.
+    """
 
     def __init__(self) -> None:
-        self._lock = threading.RLock()
+        _guards.add(weakref.ref(self, _guards.discard))
 
-    def __enter__(self) -> None:
-        _held.depth += 1
-        try:
-            self._lock.acquire()
-        except BaseException:
-            _held.depth -= 1
-            raise
-
-    def __exit__(self, *exception: object) -> None:
-        self._lock.release()
-        _held.depth -= 1
-        while _held.deferred and not _held.depth:
-            _held.deferred.pop(0)()
+    def __exit__(self, kind: object, error: object, traceback: object) -> None:
+        self.release()
+        if _deferred:
+            _run_deferred()
 
 
 def when_unguarded(action: Callable[[], None]) -> None:
@@ -39,7 +29,21 @@ def when_unguarded(action: Callable[[], None]) -> None:
 
     A signal handler runs between any two steps of the main thread, even in the middle of a transfer.
     """
-    if _held.depth:
-        _held.deferred.append(action)
+    if _holds_a_guard():
+        _deferred.setdefault(get_ident(), []).append(action)
     else:
         action()
+
+
+def _holds_a_guard() -> bool:
+    # `_is_owned` is what threading.Condition asks of its lock.
+    return any((guard := reference()) and guard._is_owned() for reference in _guards.copy())
+
+
+def _run_deferred() -> None:
+    thread = get_ident()
+    while thread in _deferred and not _holds_a_guard():
+        first, *rest = _deferred.pop(thread)
+        if rest:
+            _deferred[thread] = rest
+        first()

@@ -1,6 +1,5 @@
 """Values as people write them (130k, 4k7, 2.2 µF, "1,65 V", 40%) and as messages show them."""
 
-import difflib
 import math
 import re
 from collections.abc import Iterable
@@ -36,6 +35,7 @@ _LETTER_AS_POINT = re.compile(r"(?P<whole>[0-9]*)(?P<letter>[pnumkrv])(?P<part>[
 _THOUSANDS_OR_DECIMALS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 _SPACED_THOUSANDS = re.compile(r"(?<=[0-9])\s(?=[0-9]{3}(?![0-9]))")
 _LONGEST_TEXT = 64
+_NUMBERS = (float, int, Decimal, Real)  # Real is slow to test, so it comes last
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Quantity:
 
 def as_number(value: object) -> float:
     """Any finite real number, but not a truth value."""
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+    if isinstance(value, bool) or not isinstance(value, _NUMBERS):
         raise WrongTypeError(f"{quote(value)} is not a number")
     try:
         number = float(value)
@@ -100,6 +100,8 @@ def quote(value: object) -> str:
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """The nearest right word, if one is near, and all that are allowed."""
+    import difflib  # only a refusal needs it
+
     words = list(known)
     nearest = difflib.get_close_matches(word[:_LONGEST_TEXT], words, n=1)
     return (f"did you mean {nearest[0]}? " if nearest else "") + f"allowed: {', '.join(words)}"

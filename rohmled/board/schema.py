@@ -8,7 +8,7 @@ import voluptuous as vol
 
 from rohmled import transports
 from rohmled.board.description import AdapterPin, IioDac, Mcp4822Dac, MockDac, PwmDac, SimTable, Spi
-from rohmled.chips.bd9202.frame import check_spelling
+from rohmled.chips.bd9202.spelling import check_spelling
 from rohmled.chips.spec import CURRENT, PIN_VOLTAGE, ChipSpec, Choice, Role, flag
 from rohmled.errors import BoardError, Error
 from rohmled.units import Quantity, quote, suggest

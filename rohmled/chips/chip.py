@@ -2,12 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Self
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 
 from rohmled import hal
 from rohmled.chips.current import Current
-from rohmled.chips.diagnosis import Diagnosis, Trial
 from rohmled.chips.enable import EnableLine
 from rohmled.chips.faults import ADAPTER, READBACK, RECOVERY, FailPin, FaultBook, State, Status
 from rohmled.chips.shutdown import shut_down
@@ -17,6 +16,9 @@ from rohmled.clock import SystemClock
 from rohmled.errors import AdapterError, ChipError, Error, ShutdownError, StateError, UnsupportedError
 from rohmled.guard import Guard
 from rohmled.units import as_fraction
+
+if TYPE_CHECKING:
+    from rohmled.chips.diagnosis import Diagnosis, Trial
 
 
 class Chip(ABC):
@@ -142,7 +144,7 @@ class Chip(ABC):
                 self._on = True
                 self._attempt(self._restart)
 
-    def diagnose(self) -> Diagnosis:
+    def diagnose(self) -> "Diagnosis":
         """Light the strings in turn to find the bad ones, then go back to the earlier state."""
         raise UnsupportedError(f"{self._name}: a {self.model} has no pin that tells of a bad string")
 
@@ -303,10 +305,7 @@ class Chip(ABC):
         try:
             sequence()
         except BaseException as error:
-            self._fall_dark(error)
-            if isinstance(error, OSError) and not isinstance(error, Error):
-                raise AdapterError(f"{self._name}: {error}") from error
-            raise
+            break_off([self], self._name, error)
 
     def _fall_dark(self, error: BaseException) -> None:
         try:
@@ -397,3 +396,20 @@ class Chip(ABC):
         if current is not None:
             with blame(self._name, "current"):
                 self._current.choose(current)
+
+
+def break_off(chips: Iterable[Chip], name: str, error: BaseException) -> NoReturn:
+    """Turn off the chips that an error has left in doubt, and raise it, unless one may still be lit."""
+    lit = [error] if isinstance(error, ShutdownError) else []
+    for chip in chips:
+        try:
+            chip._fall_dark(error)
+        except ShutdownError as failure:
+            lit.append(failure)
+    if len(lit) == 1:
+        raise lit[0]
+    if lit:
+        raise ShutdownError("; ".join(dict.fromkeys(map(str, lit)))) from lit[0].__cause__
+    if isinstance(error, OSError) and not isinstance(error, Error):
+        raise AdapterError(f"{name}: {error}") from error
+    raise error

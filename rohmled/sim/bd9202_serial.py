@@ -15,6 +15,7 @@ _FRAME_BITS = 16
 _ADDRESS_BITS = 6
 _DATA_BITS = 8
 _MAX_CLOCK_HZ = 10e6
+_REMEMBERED_WORDS = 256
 
 _DATA_MASK = (1 << _DATA_BITS) - 1
 _ADDRESS_MASK = (1 << _ADDRESS_BITS) - 1
@@ -37,19 +38,27 @@ class _Layout:
         def gather(word: int) -> int:
             return sum((word >> bit & 1) << place for place, bit in enumerate(data + command))
 
-        self._first_byte = [gather(byte << 8) for byte in range(256)]
-        self._second_byte = [gather(byte) for byte in range(256)]
+        self._first_byte = _every_sum([gather(1 << bit) for bit in range(8, _FRAME_BITS)])
+        self._second_byte = _every_sum([gather(1 << bit) for bit in range(8)])
         self._read_level = int("R" in frame)
         self.command_clocks = _FRAME_BITS - min(command)
         # CPUDO is low only for a 0 that is due after the whole command has arrived.
-        answered = [(place, bit) for place, bit in enumerate(data) if bit < min(command)]
-        self.low_bits = [sum((~value >> place & 1) << bit for place, bit in answered) for value in range(256)]
+        self.low_bits = _every_sum([1 << bit if bit < min(command) else 0 for bit in data])[::-1]
+        self.decode = functools.lru_cache(maxsize=_REMEMBERED_WORDS)(self._decode)
 
-    def decode(self, word: int) -> tuple[bool, int, int]:
+    def _decode(self, word: int) -> tuple[bool, int, int]:
         """Whether it is a read, its address and its data."""
         fields = self._first_byte[word >> 8] | self._second_byte[word & 0xFF]
         is_read = fields >> (_ADDRESS_BITS + _DATA_BITS) == self._read_level
         return is_read, fields >> _DATA_BITS & _ADDRESS_MASK, fields & _DATA_MASK
+
+
+def _every_sum(worths: list[int]) -> list[int]:
+    """For each value, what its set bits are worth together, given the worth of each from bit 0 up."""
+    sums = [0]
+    for worth in worths:
+        sums += [total + worth for total in sums]
+    return sums
 
 
 _layout = functools.lru_cache(maxsize=64)(_Layout)
@@ -93,7 +102,7 @@ class SerialInterface:
             self._lost = True
 
     def _on_select(self) -> None:
-        self._selected = self._select.high == self._port.select_high
+        self._selected = (self._select.value.duty > 0) == self._port.select_high
         if self._selected:
             return
         word, clocks, lost = self._word, self._clocks, self._lost

@@ -65,6 +65,14 @@ class VirtualClock:
                     event()
             self._now = max(self._now, when)
 
+    def spend(self, seconds: float) -> None:
+        """`advance_to` that much later, for a caller who holds the lock."""
+        when = self._now + seconds
+        if when < self._physics.nothing_before:
+            self._now = when
+        else:
+            self.advance_to(when)
+
     def sleep(self, seconds: float) -> None:
         with self.lock:
             until = self._now + seconds

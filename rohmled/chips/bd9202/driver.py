@@ -1,21 +1,24 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from rohmled import hal
-from rohmled.chips.bd9202 import diagnosis, facts, levels
+from rohmled.chips.bd9202 import facts, levels
 from rohmled.chips.bd9202.access import Channel, Channels, Registers
-from rohmled.chips.bd9202.frame import check_spelling, frame_for
+from rohmled.chips.bd9202.frame import frame_for
 from rohmled.chips.bd9202.port import WHAT_TO_CHECK, RegisterPort, after
 from rohmled.chips.bd9202.registers import ADDRESSES, DUTIES, LAYOUTS, PARADRV, PWMCNT, PWMRST, Layout
-from rohmled.chips.chip import Chip
+from rohmled.chips.bd9202.spelling import check_spelling
+from rohmled.chips.chip import Chip, break_off
 from rohmled.chips.current import Current, FixedCurrent
-from rohmled.chips.diagnosis import Diagnosis
 from rohmled.chips.faults import READBACK
 from rohmled.chips.spec import CURRENT, Tied, blame
 from rohmled.errors import ChipError, RangeError, StateError, WrongTypeError
-from rohmled.units import Quantity, as_fraction, quote, show
+from rohmled.units import Quantity, quote, show
+
+if TYPE_CHECKING:
+    from rohmled.chips.diagnosis import Diagnosis
 
 # With PWMEN clear these light nothing, and no stuck line echoes them.
 _GREETING = ((DUTIES[1][0].address, 0x5A), (DUTIES[2][0].address, 0xA5))
@@ -67,6 +70,7 @@ class BD9202(Chip):
         self._watch("fail2", fail2, facts.FAIL2_CAUSES)
 
         self._paired = self._wiring.outputs_per_string == 2
+        self._planner = levels.Planner(tables, self._paired)
         self._levels: list[int] | None = [0] * self.strings  # None: adopted without read-back
         self._unconnected = [0] * (facts.OUTPUTS // self._wiring.outputs_per_string - self.strings)
         self._skipped: frozenset[int] = frozenset()
@@ -84,27 +88,24 @@ class BD9202(Chip):
 
     def set_duties(self, duties: Iterable[float]) -> None:
         """One duty for each string, sent as one transaction of the registers that change."""
-        if not isinstance(duties, Iterable):
+        if type(duties) is not list and not isinstance(duties, Iterable):  # the second test is slow
             raise WrongTypeError(f"{self._name}: set_duties takes {self.strings} duties, not {quote(duties)}")
-        wanted = [
-            int(duty * facts.PWM_STEPS)
-            if type(duty) is float and 0 <= duty <= 1
-            else self._level(number, duty)
-            for number, duty in enumerate(duties, 1)
-        ]
+        wanted = levels.from_duties(duties, self._name_duty)
         if len(wanted) != self._wiring.strings:
             raise RangeError(f"{self._name}: set_duties takes {self.strings} duties, not {len(wanted)}")
         with self._guard:
-            self._require_open()
-            self._stop_fades()
-            self._levels, self._current.share = wanted, 1.0
-            self._attempt(self._follow_settings)
+            if self._closed or self._fades:
+                self._require_open()
+                self._stop_fades()
+            self._show_levels(wanted)
 
-    def diagnose(self, *, skip_bad: bool = False, drain: float | None = None) -> Diagnosis:
+    def diagnose(self, *, skip_bad: bool = False, drain: float | None = None) -> "Diagnosis":
         """Name every bad string, at the lowest current. `skip_bad` then carries on without them.
 
         `drain` is how many seconds the output takes to discharge, if not what the parts suggest.
         """
+        from rohmled.chips.bd9202 import diagnosis
+
         with blame(self._name, "drain", None):
             seconds = None if drain is None else _DRAIN(drain)
         self._known_levels()
@@ -113,6 +114,8 @@ class BD9202(Chip):
     def recover(self) -> None:
         """After a string fault, this waits for the output to drain if it must."""
         if self._on and any(fault.pin == "fail2" for fault in self.status().faults):
+            from rohmled.chips.bd9202 import diagnosis
+
             diagnosis.restart_once_drained(self)
         else:
             super().recover()
@@ -136,9 +139,31 @@ class BD9202(Chip):
 
     # Duties.
 
+    def _name_duty(self, index: int) -> str:
+        return f"{self._name}: duty of channel {index + 1}"
+
     def _level(self, number: int, duty: object) -> int:
-        with blame(self._name, f"duty of channel {number}", None):
-            return int(as_fraction(duty) * facts.PWM_STEPS)
+        return levels.from_duties([duty], lambda _: self._name_duty(number - 1))[0]
+
+    def _stage(self, wanted: list[int]) -> list[bytes] | None:
+        """Take new levels, with no I/O. Returns the frames that they need, or None if frames will not do."""
+        current = self._current
+        settled = current.known and current.share == 1.0  # which spares a DAC's sums
+        self._levels, current.share = wanted, 1.0
+        if not self._running or self._trial or not self._port.trusted:
+            return None
+        if not settled and current.pending_change():
+            return None
+        return self._planner.frames(self._output_levels(wanted), self._port.cache)
+
+    def _show_levels(self, wanted: list[int]) -> None:
+        try:
+            if frames := self._stage(wanted):
+                self._port.send(frames)
+            elif frames is None:
+                self._follow_settings()
+        except BaseException as error:
+            break_off([self], self._name, error)
 
     def _known_levels(self) -> list[int]:
         if self._levels is None:
@@ -147,15 +172,21 @@ class BD9202(Chip):
         return self._levels
 
     def _lit_levels(self) -> list[int]:
-        if not self._skipped:
-            return self._known_levels()
-        return [
-            0 if number in self._skipped else level for number, level in enumerate(self._known_levels(), 1)
-        ]
+        return self._output_levels(self._known_levels())[: self.strings]
 
-    def _output_levels(self) -> list[int]:
-        """What the chip should make now, also on the outputs that have no string."""
-        return (self._trial.setting if self._trial else self._lit_levels()) + self._unconnected
+    def _output_levels(self, wanted: list[int]) -> list[int]:
+        """Dark where a string is skipped, or there is none."""
+        if self._skipped:
+            wanted = [0 if number in self._skipped else level for number, level in enumerate(wanted, 1)]
+        return wanted + self._unconnected if self._unconnected else wanted
+
+    def _frames_due(self) -> list[bytes]:
+        due = (
+            self._trial.setting + self._unconnected
+            if self._trial
+            else self._output_levels(self._known_levels())
+        )
+        return self._planner.frames(due, self._port.cache)
 
     def _duties(self) -> list[float]:
         return [level / facts.PWM_STEPS for level in self._lit_levels()]
@@ -168,10 +199,10 @@ class BD9202(Chip):
             self._show_duties({number: duty})
 
     def _show_duties(self, duties: Mapping[int, float]) -> None:
+        wanted = self._known_levels().copy()
         for number, duty in duties.items():
-            self._known_levels()[number - 1] = self._level(number, duty)
-        self._current.share = 1.0
-        self._attempt(self._follow_settings)
+            wanted[number - 1] = self._level(number, duty)
+        self._show_levels(wanted)
 
     def _get_duty(self) -> float:
         """Where the channels differ, their mean."""
@@ -206,17 +237,16 @@ class BD9202(Chip):
             advice = "find the frame with `rohmled probe`, or set spi.readback = false if CPUDO is not wired"
             raise ChipError(f"{self._name} does not answer: {WHAT_TO_CHECK}; {advice}")
         # Every register is written, so that nothing rests on the reset having worked.
-        blank = [(address, 0) for address in reversed(ADDRESSES[1:])]
-        lit = self._output_levels()
-        self._port.write(blank + levels.writes_for(lit, [0] * len(ADDRESSES), self._paired))
+        blank = self._port.encode([(address, 0) for address in reversed(ADDRESSES[1:])])
+        self._port.send(blank + self._frames_due())
 
     def _update(self) -> None:
         if self._levels is None:
             return
         if not self._port.trusted:
             self._run()
-        elif writes := levels.writes_for(self._output_levels(), self._port.cache, self._paired):
-            self._port.write(writes)
+        elif frames := self._frames_due():
+            self._port.send(frames)
 
     def _check_recover(self) -> None:
         self._known_levels()
@@ -301,4 +331,4 @@ class BD9202(Chip):
         self._levels, self._skipped = self._string_levels(image), frozenset()
         if self._paired and any(lit) and layout is not PWMCNT:
             write.insert(0, (PWMCNT.address, image[PWMCNT.address]))  # an unnoticed reset drops PARADRV
-        self._attempt(partial(self._port.write, write))
+        self._attempt(lambda: self._port.send(self._port.encode(write)))

@@ -3,26 +3,16 @@
 ROHM gives their order only in a figure, so the order is data: a spelling such as R0AAAAAADDDDDDDD.
 """
 
-from collections import Counter
+from collections.abc import Sequence
 from functools import cache
 from typing import Any
 
 from construct import Bit, BitStruct
 
 from rohmled.chips.bd9202.registers import ADDRESSES
-from rohmled.errors import RangeError
-from rohmled.units import quote
+from rohmled.chips.bd9202.spelling import ASSUMED_SPELLING, WIDTHS, check_spelling
 
-ASSUMED_SPELLING = "R0AAAAAADDDDDDDD"  # ours, not ROHM's
-_WIDTHS = {"A": 6, "D": 8, "0": 1}
-
-
-def check_spelling(value: object) -> str:
-    spelling = "".join(value.split()).upper() if isinstance(value, str) else ""
-    if Counter(spelling) not in (Counter(R=1, **_WIDTHS), Counter(W=1, **_WIDTHS)):
-        rule = "16 letters, first bit first: six A, eight D, one 0, and R (1 means read) or W (1 means write)"
-        raise RangeError(f'{quote(value)} is not a frame; write {rule}, such as "{ASSUMED_SPELLING}"')
-    return spelling
+__all__ = ["ASSUMED_SPELLING", "Frame", "check_spelling", "frame_for"]
 
 
 class Frame:
@@ -40,13 +30,17 @@ class Frame:
         addresses, data = self._words("A")[: len(ADDRESSES)], self._words("D")
         flag = self._word(self._direction)
         read, write = (flag, 0) if self._direction == "R0" else (0, flag)
-        self.writes = tuple(tuple(_frame(write | address | value) for value in data) for address in addresses)
-        self.reads = tuple(_frame(read | address) for address in addresses)
+        self.writes = tuple(_frames(write | address, data) for address in addresses)
+        self.reads = _frames(read, addresses)
         self._data_mask = data[-1]
         self._values = {word: value for value, word in enumerate(data)}
+        self._addresses = {write | word: address for address, word in enumerate(addresses)}
 
-    def data(self, reply: bytes) -> int:
-        return self._values[int.from_bytes(reply) & self._data_mask]
+    def data(self, frame: bytes) -> int:
+        return self._values[int.from_bytes(frame) & self._data_mask]
+
+    def address(self, write: bytes) -> int:
+        return self._addresses[int.from_bytes(write) & ~self._data_mask]
 
     def _word(self, field: str) -> int:
         return int.from_bytes(self._struct.build({name: int(name == field) for name in self._fields}))
@@ -54,14 +48,14 @@ class Frame:
     def _words(self, letter: str) -> list[int]:
         """Every value of a field, in its place."""
         words = [0]
-        for weight in range(_WIDTHS[letter]):
+        for weight in range(WIDTHS[letter]):
             bit = self._word(f"{letter}{weight}")
             words += [word | bit for word in words]
         return words
 
 
-def _frame(word: int) -> bytes:
-    return word.to_bytes(2)
+def _frames(fixed: int, words: Sequence[int]) -> tuple[bytes, ...]:
+    return tuple([(fixed | word).to_bytes(2) for word in words])
 
 
 frame_for = cache(Frame)

@@ -1,17 +1,36 @@
 """Between light and registers. A level is 0 to 1023 for a PWM code, or FULL. No I/O."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from math import floor
+from typing import Any
 
 from rohmled.chips.bd9202.facts import OUTPUTS, PWM_STEPS
-from rohmled.chips.bd9202.port import Write
+from rohmled.chips.bd9202.frame import Frame
 from rohmled.chips.bd9202.registers import DUTIES, LEDEN, LEDEN_BITS, PARADRV, PWMCNT, PWMEN, PWMRST
+from rohmled.errors import RangeError
+from rohmled.units import as_fraction
 
 FULL = PWM_STEPS  # the highest code still leaves a gap, so this takes the output's LEDEN bit
 
 _OUTPUTS = tuple(
     (low.address, high.address, bit) for (low, high), bit in zip(DUTIES, LEDEN_BITS, strict=True)
 )
-_PAIRS = _OUTPUTS[::2]
+_PWMCNT_AT, _LEDEN_AT = PWMCNT.address, LEDEN.address
+_HIGH_AND_LOW = tuple(divmod(code, DUTIES[0][0].mask + 1) for code in range(PWM_STEPS))
+_STEPS = float(PWM_STEPS)
+
+
+def from_duties(duties: Iterable[Any], name_of: Callable[[int], str]) -> list[int]:
+    """Rounded down. `name_of` takes the index of a bad duty, and says whose it is."""
+    levels: list[int] = []
+    try:
+        for duty in duties:
+            if not (isinstance(duty, float) and duty >= 0.0 and duty <= 1.0):  # quicker than a chained test
+                duty = as_fraction(duty)
+            levels.append(floor(duty * _STEPS))
+    except RangeError as error:
+        raise type(error)(f"{name_of(len(levels))}: {error}") from None
+    return levels
 
 
 def control_value(paired: bool) -> int:
@@ -29,30 +48,49 @@ def output_levels(image: Sequence[int]) -> list[int]:
     return [levels[output & ~1] for output in range(OUTPUTS)] if control & PARADRV else levels
 
 
-def writes_for(levels: Sequence[int], image: Sequence[int], paired: bool) -> list[Write]:
-    """The fewest writes from `image` to `levels`, ordered so that no string flashes on the way."""
-    writes: list[Write] = []
-    leden = 0
-    for level, (low_at, high_at, bit) in zip(levels, _PAIRS if paired else _OUTPUTS, strict=True):
-        if level == FULL:
-            leden |= bit
-            continue
-        # The chip may take the duty between its two bytes. In this order, that value is above neither end.
-        low, high, old_high = level & 0xFF, level >> 8, image[high_at]
-        if high < old_high:
-            writes.append((high_at, high))
-        if low != image[low_at]:
-            writes.append((low_at, low))
-        if high > old_high:
-            writes.append((high_at, high))
+class Planner:
+    """Finds the fewest writes that reach some levels, ordered so that no string flashes on the way."""
 
-    wanted, control = control_value(paired), image[PWMCNT.address]
-    if leden != image[LEDEN.address]:
-        if paired and leden and control == wanted:
-            writes.append((PWMCNT.address, wanted))  # a reset that nobody has noticed yet drops PARADRV
-        writes.append((LEDEN.address, leden))  # after the duties that it uncovers
-    if control != wanted:
-        if control & PWMRST or (paired and not control & PARADRV):
-            writes.insert(0, (PWMCNT.address, wanted & ~PWMEN))
-        writes.append((PWMCNT.address, wanted))
-    return writes
+    def __init__(self, frame: Frame, paired: bool) -> None:
+        self._paired = paired
+        self._control = control_value(paired)
+        self._control_writes = frame.writes[_PWMCNT_AT]
+        self._leden_writes = frame.writes[_LEDEN_AT]
+        self._outputs = [
+            (low_at, high_at, bit, frame.writes[low_at], frame.writes[high_at])
+            for low_at, high_at, bit in _OUTPUTS[:: 2 if paired else 1]
+        ]
+
+    def frames(self, levels: Sequence[int], image: list[int]) -> list[bytes]:
+        """`levels` has one for each place for a string. `image` becomes what the chip will then hold."""
+        frames: list[bytes] = []
+        leden = place = 0
+        for low_at, high_at, bit, low_writes, high_writes in self._outputs:
+            level = levels[place]
+            place += 1  # zip and enumerate cost a tenth of an update
+            if level == FULL:
+                leden |= bit
+                continue
+            # The chip may take the duty between its two bytes. In this order, that is above neither end.
+            high, low = _HIGH_AND_LOW[level]
+            old_high, image[high_at] = image[high_at], high
+            if high < old_high:
+                frames.append(high_writes[high])
+            if low != image[low_at]:
+                image[low_at] = low
+                frames.append(low_writes[low])
+            if high > old_high:
+                frames.append(high_writes[high])
+
+        wanted, control = self._control, image[_PWMCNT_AT]
+        if leden != image[_LEDEN_AT]:
+            image[_LEDEN_AT] = leden
+            if self._paired and leden and control == wanted:
+                frames.append(self._control_writes[wanted])  # a reset that nobody has noticed drops PARADRV
+            frames.append(self._leden_writes[leden])  # after the duties that it uncovers
+        if control != wanted:
+            image[_PWMCNT_AT] = wanted
+            if control & PWMRST or (self._paired and not control & PARADRV):
+                frames.insert(0, self._control_writes[wanted & ~PWMEN])
+            frames.append(self._control_writes[wanted])
+        return frames

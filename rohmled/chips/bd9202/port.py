@@ -1,14 +1,14 @@
 """The chip's registers over SPI, with a cache of what they hold."""
 
-import logging
 from collections.abc import Sequence
+from logging import DEBUG, getLogger
 
 from rohmled import hal
 from rohmled.chips.bd9202.frame import Frame
 from rohmled.chips.bd9202.registers import ADDRESSES, LAYOUTS, MASKS, PWMCNT, PWMRST
 from rohmled.errors import AdapterError, ChipError
 
-log = logging.getLogger(__name__)
+log = getLogger(__name__)
 
 Write = tuple[int, int]  # address, value
 
@@ -22,35 +22,39 @@ RESET = ((PWMCNT.address, PWMRST), (PWMCNT.address, 0))
 class RegisterPort:
     def __init__(self, name: str, spi: hal.SpiDevice, frame: Frame, *, readback: bool, verify: bool) -> None:
         self.readback = readback
+        self.verify = verify
         self.cache = [0] * len(ADDRESSES)
         self.trusted = False
         self._name = name
         self._spi = spi
         self._frame = frame
-        self._verify = verify
 
-    def write(self, writes: Sequence[Write], *, verify: bool = True) -> None:
-        """One transaction. With verification on, the read-back rides in it too."""
-        if log.isEnabledFor(logging.DEBUG):
-            log.debug("%s writes %s", self._name, " ".join(f"{at:02X}h={value:02X}h" for at, value in writes))
-        table = self._frame.writes
-        frames = [table[address][value] for address, value in writes]
-        trusted, self.trusted = self.trusted, False
-        self.cache = held = after(self.cache, writes)
-        if self._verify and verify:
-            addresses = list(dict(writes))
-            for address, value in zip(addresses, self._exchange(frames, addresses), strict=True):
-                if value != held[address]:
-                    problem = (
-                        f"{LAYOUTS[address].name} reads {value:02X}h after a write of {held[address]:02X}h"
-                    )
-                    raise ChipError(f"{self._name}: {problem}; {WHAT_TO_CHECK}")
-        else:
-            self._spi.write(frames)
-        self.trusted = trusted
+    def encode(self, writes: Sequence[Write]) -> list[bytes]:
+        """The cache takes the writes now, so they must be sent next."""
+        self.cache = after(self.cache, writes)
+        return [self._frame.writes[address][value] for address, value in writes]
+
+    def send(self, frames: list[bytes], verify: bool = True) -> None:
+        """One transaction, of writes that the cache has. With verification on, the read-back rides in it."""
+        if log.isEnabledFor(DEBUG):
+            self._log(frames)
+        try:
+            if self.verify and verify:
+                self._send_verified(frames)
+            else:
+                self._spi.write(frames)
+        except BaseException:
+            self.trusted = False
+            raise
+
+    def hand_over(self, frames: list[bytes]) -> tuple[hal.SpiDevice, list[bytes]]:
+        """For an adapter to send, in one transaction with other chips' frames."""
+        if log.isEnabledFor(DEBUG):
+            self._log(frames)
+        return self._spi, frames
 
     def reset(self) -> None:
-        self.write(RESET, verify=False)
+        self.send(self.encode(RESET), verify=False)
         self.trusted = True
 
     def read(self, addresses: Sequence[int] = ADDRESSES) -> list[int]:
@@ -59,14 +63,23 @@ class RegisterPort:
 
     def echoes(self, writes: Sequence[Write]) -> bool:
         """Whether the chip reads back what these writes leave in it."""
-        self.cache = after(self.cache, writes)
-        frames = [self._frame.writes[address][value] for address, value in writes]
-        return self._exchange(frames, list(dict(writes))) == list(dict(writes).values())
+        return self._exchange(self.encode(writes), list(dict(writes))) == list(dict(writes).values())
+
+    def _log(self, frames: list[bytes]) -> None:
+        writes = (f"{self._frame.address(frame):02X}h={self._frame.data(frame):02X}h" for frame in frames)
+        log.debug("%s writes %s", self._name, " ".join(writes))
+
+    def _send_verified(self, frames: list[bytes]) -> None:
+        addresses = list(dict.fromkeys(map(self._frame.address, frames)))
+        for at, value in zip(addresses, self._exchange(frames, addresses), strict=True):
+            if value != self.cache[at]:
+                problem = f"{LAYOUTS[at].name} reads {value:02X}h after a write of {self.cache[at]:02X}h"
+                raise ChipError(f"{self._name}: {problem}; {WHAT_TO_CHECK}")
 
     def _exchange(self, writes: list[bytes], addresses: Sequence[int]) -> list[int]:
         frames = writes + [self._frame.reads[address] for address in addresses]
         replies = self._spi.exchange(frames)
-        if [len(reply) for reply in replies] != [len(frame) for frame in frames]:
+        if list(map(len, replies)) != list(map(len, frames)):
             raise AdapterError(f"{self._name}: the bus returned a short reply")
         data = self._frame.data
         return [data(reply) & MASKS[at] for at, reply in zip(addresses, replies[len(writes) :], strict=True)]

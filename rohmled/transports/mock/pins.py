@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 
 from rohmled.sim.clock import VirtualClock
-from rohmled.sim.wires import AnalogWire, Burst, LogicWire, SpiBus, Waveform
+from rohmled.sim.wires import HIGH, LOW, AnalogWire, Burst, LogicWire, SpiBus, Waveform
 from rohmled.transports.adapter import SpiSettings
 
 _CALL_S = 1e-6
 _PWM_TICK_S = 1e-9
 _DAC_CODES = 1 << 16
+_REMEMBERED_BURSTS = 256  # a monitored board sends the same reads again and again
 
 
 class Link:
@@ -19,10 +21,7 @@ class Link:
         self.clock = clock
 
     def begin(self) -> None:
-        self.spend(_CALL_S)
-
-    def spend(self, seconds: float) -> None:
-        self.clock.advance_to(self.clock.now() + seconds)
+        self.clock.spend(_CALL_S)
 
 
 class MockPin:
@@ -90,29 +89,33 @@ class MockDac:
 class MockSpi:
     def __init__(self, link: Link, bus: SpiBus, cs: LogicWire, settings: SpiSettings) -> None:
         self._link, self._bus, self._cs, self._settings = link, bus, cs, settings
+        self._selected, self._idle = (HIGH, LOW) if settings.select_high else (LOW, HIGH)
+        self._burst = lru_cache(_REMEMBERED_BURSTS)(self._make_burst)
 
     def deselect(self) -> None:
-        self._cs.drive(not self._settings.select_high)
+        self._cs.set(self._idle)
 
     def write(self, frames: Sequence[bytes]) -> None:
         self.exchange(frames)
 
     def exchange(self, frames: Sequence[bytes]) -> list[bytes]:
+        spend, select, bit = self._link.clock.spend, self._cs.set, 1 / self._settings.clock
+        replies = []
         with self._link.clock.lock:
             self._link.begin()
-            return [self._on_wire(self._transfer(self._on_wire(frame))) for frame in frames]
+            for frame in frames:
+                burst = self._burst(bytes(frame))
+                select(self._selected)
+                spend(bit)
+                replies.append(self._bus.transfer(burst).to_bytes(len(frame)))
+                spend((burst.length + 1) * bit)
+                select(self._idle)
+                spend(bit)
+        return list(map(self._on_wire, replies)) if self._settings.lsb_first else replies
 
     def _on_wire(self, frame: bytes) -> bytes:
         return bytes(int(f"{byte:08b}"[::-1], 2) for byte in frame) if self._settings.lsb_first else frame
 
-    def _transfer(self, frame: bytes) -> bytes:
-        settings, spend, bit = self._settings, self._link.spend, 1 / self._settings.clock
-        self._cs.drive(settings.select_high)
-        spend(bit)
-        reply = self._bus.transfer(
-            Burst(int.from_bytes(frame), 8 * len(frame), settings.clock, settings.mode)
-        )
-        spend((8 * len(frame) + 1) * bit)
-        self.deselect()
-        spend(bit)
-        return reply.to_bytes(len(frame))
+    def _make_burst(self, frame: bytes) -> Burst:
+        settings = self._settings
+        return Burst(int.from_bytes(self._on_wire(frame)), 8 * len(frame), settings.clock, settings.mode)
