@@ -1,7 +1,8 @@
 """What a board needs from a transport."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from rohmled import hal
 
@@ -68,3 +69,11 @@ class Adapter(Protocol):
         the adapter leaves the pins as safe as it can. A board that only looked was opened without
         `keep`, and closes with it.
         """
+
+
+@runtime_checkable
+class BatchingAdapter(Protocol):
+    """An Adapter that can reach several chips in one transaction. The others get one write a chip."""
+
+    def write_all(self, writes: Sequence[tuple[hal.SpiDevice, Sequence[bytes]]]) -> None:
+        """As `write` on each of these devices of its own, in order. A bad frame stops them all."""

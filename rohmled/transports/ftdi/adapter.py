@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 
 from rohmled import hal
-from rohmled.errors import BoardError, RangeError, StateError, UnsupportedError
+from rohmled.errors import BoardError, RangeError, StateError, UnsupportedError, WrongTypeError
 from rohmled.transports.adapter import SpiSettings
 from rohmled.transports.ftdi import mpsse
 from rohmled.transports.ftdi.engine import Engine
@@ -13,7 +13,7 @@ from rohmled.transports.ftdi.inputs import Inputs
 from rohmled.transports.ftdi.link import Link
 from rohmled.transports.ftdi.pins import Pins
 from rohmled.transports.ftdi.products import Product
-from rohmled.transports.ftdi.spi import SLOWEST_CLOCK_HZ, Batch
+from rohmled.transports.ftdi.spi import SLOWEST_CLOCK_HZ, Batch, Transfer
 from rohmled.transports.ftdi.url import Address
 
 
@@ -79,6 +79,21 @@ class FtdiAdapter:
 
     def dac(self, device: str, channel: int) -> hal.AnalogOutput:
         raise BoardError('an FTDI adapter has no DAC of its own: put one on its SPI bus, as dac = "mcp4822"')
+
+    def write_all(self, writes: Sequence[tuple[hal.SpiDevice, Sequence[bytes]]]) -> None:
+        """One USB write, if the FIFO holds it."""
+        self.transfer(writes, reading=False)
+
+    def transfer(self, writes: Sequence[tuple[hal.SpiDevice, Sequence[bytes]]], *, reading: bool) -> bytes:
+        def make_batch() -> Batch:
+            transfers = []
+            for device, frames in writes:
+                if not isinstance(device, _SpiDevice) or device._adapter is not self:
+                    raise WrongTypeError(f"{self._address.url} can write only to its own SPI devices")
+                transfers.append(device.encode(frames, reading=reading))
+            return Batch(transfers, self.spi_clock, reading=reading)
+
+        return self.engine.transfer(make_batch)
 
     def open(self, *, attach: bool, keep: bool) -> None:
         if attach:
@@ -174,16 +189,16 @@ class _SpiDevice(_Claim):
         self._exchange_opcode = mpsse.shift_opcode(reading=True, lsb_first=lsb_first)
 
     def write(self, frames: Sequence[bytes]) -> None:
-        self._adapter.engine.transfer(lambda: self._batch(frames, reading=False))
+        self._adapter.transfer([(self, frames)], reading=False)
 
     def exchange(self, frames: Sequence[bytes]) -> Sequence[bytes]:
-        data = self._adapter.engine.transfer(lambda: self._batch(frames, reading=True))
+        data = self._adapter.transfer([(self, frames)], reading=True)
         bounds = itertools.accumulate(map(len, frames), initial=0)
         return [data[start:end] for start, end in itertools.pairwise(bounds)]
 
-    def _batch(self, frames: Sequence[bytes], *, reading: bool) -> Batch:
+    def encode(self, frames: Sequence[bytes], *, reading: bool) -> Transfer:
         pins = self._adapter.pins
         select = mpsse.set_pins(pins.levels ^ self._pin, pins.outputs, self._pin)
         deselect = mpsse.set_pins(pins.levels, pins.outputs, self._pin)
         opcode = self._exchange_opcode if reading else self._write_opcode
-        return Batch(frames, select + opcode, deselect, self._adapter.spi_clock, reading=reading)
+        return Transfer(frames, select + opcode, deselect)

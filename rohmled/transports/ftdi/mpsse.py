@@ -1,6 +1,7 @@
 """The MPSSE commands that this transport uses. Pins are words: the low byte, and the high byte above it."""
 
 import math
+from functools import lru_cache
 
 # A packet arrives whole or not at all. Nothing that must not be cut in two is laid across the end of one.
 PACKET_BYTES = 512
@@ -35,6 +36,7 @@ SET_PINS_BYTES = 3
 DELAY_BYTES = 5
 
 
+@lru_cache(maxsize=256)
 def set_pins(levels: int, outputs: int, touching: int) -> bytes:
     """Rewrite each byte of pins that holds one of `touching`."""
     commands = b""
@@ -54,6 +56,7 @@ def clock_at_most(hertz: float) -> float:
     return FASTEST_CLOCK_HZ / max(1, math.ceil(FASTEST_CLOCK_HZ / hertz))
 
 
+@lru_cache(maxsize=16)
 def set_clock(hertz: float) -> bytes:
     """`hertz` must be a result of `clock_at_most`."""
     return _SET_DIVISOR + count(round(FASTEST_CLOCK_HZ / hertz))

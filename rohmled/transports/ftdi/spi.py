@@ -1,6 +1,8 @@
 """SPI frames as commands, and their packing into USB writes."""
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from rohmled.errors import RangeError
@@ -22,43 +24,51 @@ class Part(NamedTuple):
     data_bytes: int  # how many will come back
 
 
+class Transfer(NamedTuple):
+    """Frames for one chip. `opening` selects it and ends with the shift opcode; `closing` deselects it."""
+
+    frames: Sequence[bytes]
+    opening: bytes
+    closing: bytes
+
+
 class Batch:
     """The frames of one call that have yet to be sent."""
 
-    def __init__(
-        self, frames: Sequence[bytes], opening: bytes, closing: bytes, hertz: float, *, reading: bool
-    ) -> None:
-        """`opening` selects the chip and ends with the shift opcode; `closing` deselects it."""
-        try:
-            self._frames = [opening + _COUNTS[len(frame)] + frame + closing for frame in frames]
-        except KeyError as error:
-            raise RangeError(f"an SPI frame has 1 to {LONGEST_FRAME_BYTES} bytes, not {error}") from None
-        self._framing_bytes = len(opening) + len(_COUNTS[1]) + len(closing)
+    def __init__(self, transfers: Iterable[Transfer], hertz: float, *, reading: bool) -> None:
+        # Frames of one size for one chip have the same commands around them, so one join encodes them all.
+        self._runs: deque[tuple[bytes, list[bytes], bytes]] = deque()
+        for frames, opening, closing in transfers:
+            for size, alike in groupby(frames, len):
+                if size not in _COUNTS:
+                    raise RangeError(f"an SPI frame has 1 to {LONGEST_FRAME_BYTES} bytes, not {size}")
+                self._runs.append((opening + _COUNTS[size], list(alike), closing))
         self._set_clock = mpsse.set_clock(hertz)
         self._byte_seconds = 8 / hertz
         self._reading = reading
-        self._next = 0
 
     @property
     def finished(self) -> bool:
-        return self._next == len(self._frames)
+        return not self._runs
 
     def take_packet(self, room: int, seconds: float) -> Part | None:
         """The frames that fit `room` bytes and last `seconds` at most; the first may last longer."""
-        first, size, data_bytes = self._next, len(self._set_clock), 0
-        most_data_bytes = seconds / self._byte_seconds
-        end = first
-        for frame in self._frames[first : first + room // self._framing_bytes]:
-            size += len(frame)
-            with_frame = data_bytes + len(frame) - self._framing_bytes
-            if size > room or (data_bytes and with_frame > most_data_bytes):
+        commands, data_bytes = self._set_clock, 0
+        most_data_bytes = int(seconds / self._byte_seconds)
+        while self._runs:
+            before, frames, after = self._runs[0]
+            size = len(frames[0])
+            in_room = (room - len(commands)) // (len(before) + size + len(after))
+            in_time = max((most_data_bytes - data_bytes) // size, 0 if data_bytes else 1)
+            if (count := min(len(frames), in_room, in_time)) <= 0:
                 break
-            data_bytes = with_frame
-            end += 1
-        if end == first:
+            commands += before + (after + before).join(frames[:count]) + after
+            data_bytes += count * size
+            del frames[:count]
+            if not frames:
+                self._runs.popleft()
+        if not data_bytes:
             return None
-        self._next = end
-        commands = self._set_clock + b"".join(self._frames[first:end])
         return Part(commands, data_bytes * self._byte_seconds, data_bytes if self._reading else 0)
 
     def take_write(self, fifo_bytes: int) -> Part:
