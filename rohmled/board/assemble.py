@@ -1,7 +1,7 @@
 """From a description to drivers on claimed pins. Nothing here moves a pin."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from rohmled import hal
 from rohmled.board.description import (
@@ -18,8 +18,11 @@ from rohmled.chips.spec import Role, blame
 from rohmled.errors import BoardError, UnsupportedError
 from rohmled.guard import Guard
 from rohmled.light.perceived import Perceived
-from rohmled.transports.adapter import Adapter, SpiSettings
+from rohmled.transports.adapter import Adapter, BatchingAdapter, SpiSettings
 from rohmled.transports.dacs import Amplified, FilteredPwm, Mcp4822
+
+if TYPE_CHECKING:
+    from rohmled.light.zones import Zones
 
 Claimed = TypeVar("Claimed")
 
@@ -115,6 +118,23 @@ def assemble(
     join_lines(list(drivers.values()))
     _introduce_fail_neighbours(list(drivers.values()))
     return drivers
+
+
+def assemble_zones(
+    description: Description, adapters: Mapping[str, Adapter], drivers: Mapping[str, Any]
+) -> "Zones":
+    from rohmled.light.zones import Zones  # it loads the BD9202's driver
+
+    write_alls = {
+        drivers[chip.name]: adapter.write_all
+        for chip in description.chips
+        # A wrapper offers write_all whether or not the adapter inside it has one.
+        if isinstance(adapter := adapters[chip.adapter], BatchingAdapter)
+        and isinstance(getattr(adapter, "_real", adapter), BatchingAdapter)
+    }
+    return Zones(
+        [[(drivers[zone.chip], zone.channel) for zone in row] for row in description.grid], write_alls
+    )
 
 
 def _introduce_fail_neighbours(chips: list[Perceived]) -> None:

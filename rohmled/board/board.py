@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from rohmled import hal
 from rohmled.board import exits
-from rohmled.board.assemble import assemble
+from rohmled.board.assemble import assemble, assemble_zones
 from rohmled.board.description import Description
 from rohmled.chips.spec import blame
 from rohmled.errors import AdapterError, NotFoundError, ShutdownError, UnsupportedError
@@ -19,6 +19,7 @@ from rohmled.transports.adapter import Adapter
 from rohmled.units import Quantity, quote, suggest
 
 if TYPE_CHECKING:
+    from rohmled.light.zones import Zones
     from rohmled.sim.trace import Trace
 
 Item = TypeVar("Item")
@@ -59,6 +60,7 @@ class Board(ByName[Any]):
         self._guard = Guard()
         self._chips = assemble(description, adapters, scheduler, self._guard, simulated=simulated)
         super().__init__(self._chips)
+        self._zones = assemble_zones(description, adapters, self._chips) if description.grid else None
         self._description = description
         self._adapters = adapters
         self._scheduler = scheduler
@@ -73,10 +75,19 @@ class Board(ByName[Any]):
         return self._monitor
 
     @property
+    def zones(self) -> "Zones":
+        """The panel that the board file's `[zones]` table maps out."""
+        if self._zones is None:
+            raise _AbsentError(
+                'this board has no zones; give its file a [zones] table, with grid = [["chip.1", ...], ...]'
+            )
+        return self._zones
+
+    @property
     def sim(self) -> Mapping[str, Any]:
         """The model behind each chip of a simulated board."""
         if self._models is None:
-            raise _NotSimulatedError("this board is real; open it with simulate=True to get models")
+            raise _AbsentError("this board is real; open it with simulate=True to get models")
         return ByName(self._models)
 
     def now(self) -> float:
@@ -166,7 +177,7 @@ class Board(ByName[Any]):
         return [self._chips[chip.name] for chip in self._description.chips if chip.adapter in self._opened]
 
 
-class _NotSimulatedError(UnsupportedError, AttributeError):
+class _AbsentError(UnsupportedError, AttributeError):
     """So that `hasattr(board, "sim")` works too."""
 
 

@@ -1,10 +1,14 @@
-"""A board file, once read and checked: plain data in SI units."""
+"""A board file, once read and checked: plain data in SI units.
+
+Only what `dataclasses.replace` is used on is a dataclass, since each takes a millisecond to import.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple
 
-from rohmled.chips.bd9202.frame import ASSUMED_SPELLING
+from rohmled.chips.bd9202.spelling import ASSUMED_SPELLING
 from rohmled.chips.spec import ChipSpec, Tied
 from rohmled.light.perceived import Perceived
 from rohmled.transports.adapter import SpiSettings
@@ -12,8 +16,7 @@ from rohmled.transports.adapter import SpiSettings
 DEFAULT_SPI_CLOCK_HZ = 1e6  # a BD9202's maximum leaves no margin on its setup and hold times
 
 
-@dataclass(frozen=True)
-class AdapterPin:
+class AdapterPin(NamedTuple):
     name: str
 
     @property
@@ -21,8 +24,7 @@ class AdapterPin:
         return self.name.upper()
 
 
-@dataclass(frozen=True)
-class Mcp4822Dac:
+class Mcp4822Dac(NamedTuple):
     cs: AdapterPin
     supply: float
     channel: str = "A"
@@ -31,8 +33,7 @@ class Mcp4822Dac:
     clock: float = DEFAULT_SPI_CLOCK_HZ
 
 
-@dataclass(frozen=True)
-class PwmDac:
+class PwmDac(NamedTuple):
     pin: AdapterPin
     supply: float
     gain: float = 1.0
@@ -40,16 +41,14 @@ class PwmDac:
     settle: float = 50e-3
 
 
-@dataclass(frozen=True)
-class IioDac:
+class IioDac(NamedTuple):
     device: str
     channel: int = 0
     gain: float = 1.0
     supply: float | None = None
 
 
-@dataclass(frozen=True)
-class MockDac:
+class MockDac(NamedTuple):
     full_scale: float = 5.0
     gain: float = 1.0
 
@@ -83,12 +82,11 @@ class Spi:
         return SpiSettings(cs, self.select_high, self.clock, self.mode, self.bit_order == "lsb", self.bus)
 
 
-@dataclass(frozen=True)
-class SimTable:
+class SimTable(NamedTuple):
     """How the board really is, where that differs from what the driver is told."""
 
     faults: tuple[tuple[str, int | None], ...] = ()
-    parts: Mapping[str, float] = field(default_factory=dict)
+    parts: Mapping[str, float] = MappingProxyType({})
     select: str | None = None
     frame: str | None = None
 
@@ -102,7 +100,7 @@ class ChipDescription:
     parts: Mapping[str, float]
     options: Mapping[str, Any]
     spi: Spi = Spi()
-    sim: SimTable = SimTable()
+    sim: SimTable = field(default_factory=SimTable)
 
     @property
     def spec(self) -> ChipSpec:
@@ -116,9 +114,15 @@ class ChipDescription:
         return {key: hertz for key, hertz in wanted.items() if isinstance(self.pins.get(key), AdapterPin)}
 
 
+class Zone(NamedTuple):
+    chip: str
+    channel: int
+
+
 @dataclass(frozen=True)
 class Description:
     chips: tuple[ChipDescription, ...]
+    grid: tuple[tuple[Zone, ...], ...] = ()  # top row first
 
     @property
     def adapters(self) -> list[str]:

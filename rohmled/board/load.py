@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import voluptuous as vol
@@ -10,6 +11,7 @@ import voluptuous as vol
 from rohmled import transports
 from rohmled.board import schema
 from rohmled.board.description import ChipDescription, Description
+from rohmled.board.grid import read_grid
 from rohmled.board.registry import DRIVERS, find_driver
 from rohmled.board.sharing import check_sharing
 from rohmled.board.text import read_tables
@@ -28,7 +30,7 @@ def load(path: str | os.PathLike[str]) -> Description:
 
 def describe(tables: dict[str, Any]) -> Description:
     with _reporting(""):
-        board = schema.table({"adapter": schema.adapter, "chips": lambda chips: chips})(tables)
+        board = schema.table({"adapter": schema.adapter, "chips": _read_later, "zones": _read_later})(tables)
     chips = board.get("chips")
     if not chips or not isinstance(chips, dict):
         raise BoardError(
@@ -41,7 +43,16 @@ def describe(tables: dict[str, Any]) -> Description:
             'adapter: "mock" runs on virtual time, so it cannot share a board with a real adapter'
         )
     check_sharing(description)
-    return description
+    if "zones" not in board:
+        return description
+    with _reporting(""):
+        zones = schema.table({"grid": lambda rows: read_grid(rows, description.chips)}, ["grid"])
+        grid = schema.table({"zones": zones})({"zones": board["zones"]})["zones"]["grid"]
+    return replace(description, grid=grid)
+
+
+def _read_later(value: object) -> object:
+    return value
 
 
 def _chip(name: str, keys: object, board_adapter: str | None) -> ChipDescription:
