@@ -3,6 +3,7 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
+from functools import partial
 
 from rohmled import hal
 from rohmled.chips.chip import Chip
@@ -142,7 +143,10 @@ class Monitor:
 
     def _on_wake(self) -> None:
         self._woken = False
-        self._collect()
+        with self._delivering:
+            # Edges go out first: reading the pins again may wait behind all that an adapter has queued.
+            self._deliver(self._gather(_take_edges))
+            self._collect()
 
     def _check(self) -> None:
         self._plan("check", self._scheduler.now() + self._interval, self._check)
@@ -156,23 +160,25 @@ class Monitor:
 
     def _collect(self, *, thoroughly: bool = False) -> None:
         with self._delivering:
-            news: list[FaultEvent] = []
-            for chip in self._chips:
-                with chip._guard:
-                    if not chip._closed:
-                        if thoroughly:
-                            retry_shutdown(chip)
-                        chip._inspect(thoroughly=thoroughly)
-                    news += chip._book.news
-                    chip._book.news.clear()
+            news = self._gather(partial(_inspect, thoroughly=thoroughly))
             quiet_at = min(
                 (fail.ends_at for chip in self._chips for fail in chip._fail_pins), default=math.inf
             )
             # If the pin could not be read just then, the regular check tries again.
             self._plan("quiet", quiet_at if quiet_at > self._scheduler.now() else math.inf, self._wake)
-            self._deliver(sorted(news, key=lambda event: event.time))
+            self._deliver(news)
             if self._recovery and self._running:
                 self._recovery.review(self._chips)
+
+    def _gather(self, look: Callable[[Chip], None]) -> list[FaultEvent]:
+        news: list[FaultEvent] = []
+        for chip in self._chips:
+            with chip._guard:
+                if not chip._closed:
+                    look(chip)
+                news += chip._book.news
+                chip._book.news.clear()
+        return sorted(news, key=lambda event: event.time)
 
     def _deliver(self, news: list[FaultEvent]) -> None:
         self._log += news
@@ -189,6 +195,17 @@ class Monitor:
                 self._active.pop((event.chip, event.pin), None)
             for subscriber in list(self._subscribers):
                 _tell(subscriber, event)
+
+
+def _inspect(chip: Chip, *, thoroughly: bool) -> None:
+    if thoroughly:
+        retry_shutdown(chip)
+    chip._inspect(thoroughly=thoroughly)
+
+
+def _take_edges(chip: Chip) -> None:
+    for fail in chip._fail_pins:
+        fail._take_edges()
 
 
 def _tell(subscriber: Subscriber, event: FaultEvent) -> None:
