@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test test-kernel lint clean
+.PHONY: demo test test-kernel bench lint clean
 
 demo: $(VENV)/base.stamp
 	$(BIN)/rohmled demo
@@ -18,6 +18,9 @@ endif
 
 test-kernel: $(VENV)/test.stamp
 	$(BIN)/python -m tests.rigs.real_kernel $(ARGS)
+
+bench: $(VENV)/bench.stamp
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: $(VENV)/lint.stamp
 	$(BIN)/ruff check .
@@ -33,6 +36,7 @@ $(BIN)/python:
 
 # The demo installs no extra, so it needs no compiler.
 EXTRAS_test := [linux,test]
+EXTRAS_bench := [linux,bench]
 EXTRAS_lint := [linux,lint]
 
 $(VENV)/%.stamp: pyproject.toml | $(BIN)/python

@@ -115,6 +115,8 @@ def assemble(
     for chip in description.chips:
         drivers[chip.name]._guard = guard  # one for all, since a shared enable involves several
         drivers[chip.name]._check_adapter = adapters[chip.adapter].check
+        if declare := getattr(adapters[chip.adapter], "write_on_time_out", None):
+            declare(drivers[chip.name]._darkening_writes())
     join_lines(list(drivers.values()))
     _introduce_fail_neighbours(list(drivers.values()))
     return drivers

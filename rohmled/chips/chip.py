@@ -223,6 +223,10 @@ class Chip(ABC):
     def _distrust(self) -> None:  # noqa: B027
         """A transfer failed, so the chip may not hold what it was sent."""
 
+    def _darkening_writes(self) -> list[tuple[hal.SpiDevice, list[bytes]]]:
+        """What an adapter that has lost its host should send, before it lowers the pins."""
+        return []
+
     def _needs_power(self) -> bool:
         return True
 

@@ -2,14 +2,18 @@
 
 import sys
 import threading
+from contextlib import suppress
 
 import pytest
 from click.testing import CliRunner
 
 import rohmled
+from rohmled.board.load import load
+from rohmled.board.simulation import Simulation
 from rohmled.cli import main
 from rohmled.clock import Flag
 from tests.rigs.boards import DAC, board_text, chip
+from tests.rigs.micropython_bridge import micropython_bridge
 from tests.rigs.spies import BusErrors
 from tests.rigs.stacks import on_its_stack, probed_example
 from tests.rigs.virtual_ftdi import virtual_usb
@@ -133,3 +137,26 @@ def test_a_bd6586_switched_by_its_enable_makes_no_short_pulse(one):
 def test_a_pin_that_is_no_hal_object_is_refused(pins):
     with pytest.raises(rohmled.BoardError, match=r"pins\.\w+: .*hal\."):
         rohmled.BD9394(**pins, nadim=7, r_iset=75e3)
+
+
+def test_paradrv_set_by_hand_lights_no_output_without_a_string(one):
+    _, panel, model = one("BD9202", strings=7)
+    panel.on()
+    panel.registers["PWMCNT"] = {"PARADRV": 1}
+    panel.duty = 0.5
+    assert [amperes > 0 for amperes in model.currents()] == [True] * 7 + [False]
+
+
+def test_the_bridge_darkens_a_bd9202_whose_enable_is_tied_high(board_file, mocker):
+    pins = {"cs": "GP2", "en": "high", "fail1": None, "fail2": None}
+    table = chip("BD9202", pins=pins, spi={"select": "high", "frame": "R0AAAAAADDDDDDDD"})
+    path = board_file("bridge:/dev/ttyPanel", panel=table)
+    simulation = Simulation(load(path))
+    mocker.patch("rohmled.board.opening.SystemClock", return_value=simulation.clock)
+    with micropython_bridge(simulation), suppress(rohmled.AdapterError), rohmled.open(path) as board:
+        board["panel"].duty = 1
+        board["panel"].on()
+        lit = all(simulation.models["panel"].currents())
+        simulation.clock.advance_to(simulation.clock.now() + 1.1)  # the host does nothing
+        dark = not any(simulation.models["panel"].currents())
+    assert (lit, dark) == (True, True)

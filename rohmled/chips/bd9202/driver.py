@@ -222,6 +222,9 @@ class BD9202(Chip):
         if line.pin is None or line.high is not False:
             self._port.reset()  # EN low may not clear the registers, so they would light it at the next rise
 
+    def _darkening_writes(self) -> list[tuple[hal.SpiDevice, list[bytes]]]:
+        return [(self._port._spi, self._port.reset_frames())]
+
     def _after_enable(self) -> None:
         if len(self._lines[0].chips) > 1:
             self._port.reset()
@@ -244,6 +247,7 @@ class BD9202(Chip):
         if self._levels is None:
             return
         if not self._port.trusted:
+            self._current.apply()
             self._run()
         elif frames := self._frames_due():
             self._port.send(frames)

@@ -90,7 +90,7 @@ class Planner:
             frames.append(self._leden_writes[leden])  # after the duties that it uncovers
         if control != wanted:
             image[_PWMCNT_AT] = wanted
-            if control & PWMRST or (self._paired and not control & PARADRV):
+            if control & PWMRST or (control ^ wanted) & PARADRV:
                 frames.insert(0, self._control_writes[wanted & ~PWMEN])
             frames.append(self._control_writes[wanted])
         return frames

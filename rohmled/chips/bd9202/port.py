@@ -53,6 +53,9 @@ class RegisterPort:
             self._log(frames)
         return self._spi, frames
 
+    def reset_frames(self) -> list[bytes]:
+        return [self._frame.writes[address][value] for address, value in RESET]
+
     def reset(self) -> None:
         self.send(self.encode(RESET), verify=False)
         self.trusted = True
