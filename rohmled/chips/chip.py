@@ -34,6 +34,7 @@ class Chip(ABC):
     _wake_time = 0.0  # seconds from its rise until the chip listens
     _start_time = 0.0  # seconds for which the state is "starting"
     _duty_lag = 0.0  # seconds from sending a duty until the chip makes it
+    _fails_while_disabled = False  # its FAIL pins may be low while its enable is
     _darkens_alone = True  # without dropping its enable
     _current: Current
 
@@ -292,8 +293,26 @@ class Chip(ABC):
 
     def _arm(self) -> None:
         if not any(chip._trial for chip in (self, *self._fail_neighbours)):
-            for fail in self._fail_pins:
+            for fail in self._telling_pins():
                 fail.arm(self._clock.now())
+
+    def _telling_pins(self) -> list[FailPin]:
+        """Those whose line no disabled neighbour may be holding low."""
+        held = [
+            fail.pin
+            for other in self._fail_neighbours
+            if other._fails_while_disabled and not all(line.high for line in other._lines)
+            for fail in other._fail_pins
+        ]
+        return [fail for fail in self._fail_pins if not any(fail.pin is pin for pin in held)]
+
+    def _tell_neighbours(self) -> None:
+        """Call just before the enable falls, and once it has risen."""
+        for other in self._fail_neighbours if self._fails_while_disabled else []:
+            for fail in set(other._fail_pins) - set(other._telling_pins()):
+                fail.disarm(self._clock.now())
+            if other._running:
+                other._arm()
 
     def _disarm(self) -> None:
         for fail in self._fail_pins:
@@ -378,7 +397,7 @@ class Chip(ABC):
             return "off"
         if self._trial or self._clock.now() < self._started_at + self._start_time:
             return "starting"
-        return "ok" if self._fail_pins else "unmonitored"
+        return "ok" if self._telling_pins() else "unmonitored"
 
     def _require_open(self) -> None:
         if self._closed:

@@ -41,6 +41,8 @@ class EnableLine:
             chip._lose_power()
         if self.pin and self.high is not False:
             self.high = None
+            for chip in self.chips:
+                chip._tell_neighbours()
             self.pin.write(False)
             self._fell_at = self._clock.now()
         self.high = False
@@ -65,6 +67,7 @@ class EnableLine:
         self.high = True
         for chip in self.chips:
             chip._after_enable()
+            chip._tell_neighbours()
         return interrupted
 
     def dacs_first(self) -> list["Chip"]:

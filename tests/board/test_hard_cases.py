@@ -160,3 +160,16 @@ def test_the_bridge_darkens_a_bd9202_whose_enable_is_tied_high(board_file, mocke
         simulation.clock.advance_to(simulation.clock.now() + 1.1)  # the host does nothing
         dark = not any(simulation.models["panel"].currents())
     assert (lit, dark) == (True, True)
+
+
+def test_a_line_that_an_off_bd81a74_may_hold_low_means_nothing(open_board):
+    shared = {"fail1": "fail1", "fail2": "fail2"}
+    board = open_board(a=chip("BD81A74", "a", pins=shared), b=chip("BD81A74", "b", pins=shared))
+    board["a"].duty = board["b"].duty = 0.5
+    board["a"].on()
+    for switch, state in ((board["b"].off, "unmonitored"), (board["b"].on, "ok")) * 2:
+        switch()
+        board.sleep(1)
+        assert (board["a"].status().state, board.monitor.events) == (state, [])
+    board.sim["a"].inject("ovp")
+    assert {event.chip for event in board.monitor.poll()} == {"a", "b"}

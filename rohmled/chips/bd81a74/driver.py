@@ -16,6 +16,7 @@ class BD81A74(PwmChip):
 
     _spec = facts.SPEC
     _wake_time = facts.VREG_RISE_S
+    _fails_while_disabled = True
 
     def __init__(
         self,
