@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from importlib import import_module
+from typing import TYPE_CHECKING
 
 from rohmled.board.assemble import mock_dac_name
 from rohmled.board.description import (
@@ -20,10 +21,12 @@ from rohmled.sim.analog import Mcp4822Model, amplified, filtered
 from rohmled.sim.bench import Bench, dac_key
 from rohmled.sim.clock import VirtualClock
 from rohmled.sim.model import Footprint, Model, SerialPort
-from rohmled.sim.trace import Trace
 from rohmled.sim.wires import HIGH, LOW, AnalogWire, LogicWire, OpenDrainWire
 from rohmled.transports.adapter import Adapter
 from rohmled.transports.mock.adapter import MockAdapter
+
+if TYPE_CHECKING:
+    from rohmled.sim.trace import Trace
 
 _IIO_SUPPLY_V = 3.3  # where the file gives none
 
@@ -52,7 +55,9 @@ class Simulation:
                     for fault, string in chip.sim.faults:
                         self.models[chip.name].inject(fault, string)
 
-    def record(self, path: AnyPath) -> Trace:
+    def record(self, path: AnyPath) -> "Trace":
+        from rohmled.sim.trace import Trace  # only a traced run need load pyvcd
+
         trace = Trace(path, self.clock, {"source": "simulation", "chips": self.chip_notes()})
         self.connect(trace)
         return trace
@@ -70,7 +75,7 @@ class Simulation:
                 }
         return notes
 
-    def connect(self, trace: Trace) -> None:
+    def connect(self, trace: "Trace") -> None:
         """Give the trace every wire, and the currents of the models that there are."""
         for name, footprint in self._footprints.items():
             for key, wire in {**footprint.logic, **footprint.fail}.items():
