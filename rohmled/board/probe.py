@@ -10,9 +10,9 @@ from rohmled.board.board import Board
 from rohmled.board.description import AdapterPin, ChipDescription, Description
 from rohmled.board.load import load
 from rohmled.board.opening import Path, prepare_as
-from rohmled.chips.bd9202.frame import ASSUMED_SPELLING
 from rohmled.chips.bd9202.port import WHAT_TO_CHECK
 from rohmled.chips.bd9202.probe import Framing, PinSelects, clear_registers, find_spelling
+from rohmled.chips.bd9202.spelling import ASSUMED_SPELLING
 from rohmled.errors import BoardError, ChipError, UnsupportedError
 from rohmled.transports.adapter import Adapter, SpiSettings
 

@@ -18,12 +18,10 @@ if TYPE_CHECKING:
     from rohmled.chips.bd9202.driver import BD9202
 
 _REFERENCE_PARTS = {"c_out": 220e-6, "r_ovp_top": 560e3, "r_ovp_bottom": 20e3}
-_OVP_PIN_V = 2.0
 _CAPACITOR_MARGIN = 1.2
-_FILTER_MARGIN = 2.2  # 2.2 V at 0.5 uA, over the typical 2 V at 1 uA
 _SHORTED_SHARE = 0.75  # of a good string's voltage, which we allow a shorted one to fall to
 _BOOST_RISE_S = 0.05  # none is given
-_UNKNOWN_DWELL_S = 0.25  # covers a CP2 of up to 47 nF
+_UNKNOWN_DWELL_S = 0.25  # covers a CP2 of up to 45 nF
 _UNKNOWN_RECOVERY_S = 1.0
 _RETRY_SHARES = (0, 1 / 64, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2)  # of the drain time
 
@@ -32,7 +30,7 @@ def drain_time(parts: Mapping[str, float]) -> float:
     """How long the OVP divider takes to bring a charged output down to where any string passes."""
     parts = {**_REFERENCE_PARTS, **parts}
     divider = parts["r_ovp_top"] + parts["r_ovp_bottom"]
-    ovp = _OVP_PIN_V * divider / parts["r_ovp_bottom"]
+    ovp = facts.OVP_V.typ * divider / parts["r_ovp_bottom"]
     string = _SHORTED_SHARE * parts.get("leds_per_string", math.inf) * parts.get("led_vf", math.inf)
     return _CAPACITOR_MARGIN * divider * parts["c_out"] * math.log(ovp / min(ovp / 2, string))
 
@@ -83,7 +81,8 @@ class _Tester:
         self._dwell = _UNKNOWN_DWELL_S
         if "c_cp2" in chip._wiring.parts:
             slowest = max(chip._wiring.parts.get(part, 0.0) for part in ("c_cp1", "c_cp2"))
-            self._dwell = _BOOST_RISE_S + _FILTER_MARGIN * facts.filter_time(slowest)
+            volts, amperes = facts.FILTER_THRESHOLD_SPREAD_V.max, facts.FILTER_CURRENT_SPREAD_A.min
+            self._dwell = _BOOST_RISE_S + facts.filter_time(slowest, volts, amperes)
 
     def start(self, set_current: Callable[[], None], dwell: float | None = None) -> None:
         self._step(self._chip._restart)

@@ -7,7 +7,7 @@ from rohmled import hal
 from rohmled.chips.bd9202 import facts, levels
 from rohmled.chips.bd9202.access import Channel, Channels, Registers
 from rohmled.chips.bd9202.frame import frame_for
-from rohmled.chips.bd9202.port import WHAT_TO_CHECK, RegisterPort, after
+from rohmled.chips.bd9202.port import RESET, WHAT_TO_CHECK, RegisterPort, after
 from rohmled.chips.bd9202.registers import ADDRESSES, DUTIES, LAYOUTS, PARADRV, PWMCNT, PWMRST, Layout
 from rohmled.chips.bd9202.spelling import check_spelling
 from rohmled.chips.chip import Chip, break_off
@@ -223,7 +223,7 @@ class BD9202(Chip):
             self._port.reset()  # EN low may not clear the registers, so they would light it at the next rise
 
     def _darkening_writes(self) -> list[tuple[hal.SpiDevice, list[bytes]]]:
-        return [(self._port._spi, self._port.reset_frames())]
+        return [(self._port._spi, self._port.frames_for(RESET))]
 
     def _after_enable(self) -> None:
         if len(self._lines[0].chips) > 1:

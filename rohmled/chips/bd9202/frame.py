@@ -10,9 +10,7 @@ from typing import Any
 from construct import Bit, BitStruct
 
 from rohmled.chips.bd9202.registers import ADDRESSES
-from rohmled.chips.bd9202.spelling import ASSUMED_SPELLING, WIDTHS, check_spelling
-
-__all__ = ["ASSUMED_SPELLING", "Frame", "check_spelling", "frame_for"]
+from rohmled.chips.bd9202.spelling import WIDTHS
 
 
 class Frame:

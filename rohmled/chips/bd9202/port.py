@@ -32,7 +32,7 @@ class RegisterPort:
     def encode(self, writes: Sequence[Write]) -> list[bytes]:
         """The cache takes the writes now, so they must be sent next."""
         self.cache = after(self.cache, writes)
-        return [self._frame.writes[address][value] for address, value in writes]
+        return self.frames_for(writes)
 
     def send(self, frames: list[bytes], verify: bool = True) -> None:
         """One transaction, of writes that the cache has. With verification on, the read-back rides in it."""
@@ -53,8 +53,8 @@ class RegisterPort:
             self._log(frames)
         return self._spi, frames
 
-    def reset_frames(self) -> list[bytes]:
-        return [self._frame.writes[address][value] for address, value in RESET]
+    def frames_for(self, writes: Sequence[Write]) -> list[bytes]:
+        return [self._frame.writes[address][value] for address, value in writes]
 
     def reset(self) -> None:
         self.send(self.encode(RESET), verify=False)
