@@ -32,6 +32,9 @@ class Bench(RuleBasedStateMachine):
         self.chip, self.model = self.board["chip"], self.board.sim["chip"]
         most = ABSOLUTE_MAXIMUM[self.chip.model] * table.get("outputs_per_string", 1)
         self.limit = Quantity("A", 0, 1)(table.get("max_current", most))
+        protected = self.chip.model == "BD94062" and table.get("over_duty_protection", True)
+        self.most_duty = 0.3 if protected else 1
+        self.pulses = table["pins"].get("pwm") != "high"  # else it has little but dark and full to round to
         self.on = False
         self.shares = [0.0] * self.chip.strings  # of `current`, as last asked
         self.current = self.chip.current
@@ -64,6 +67,9 @@ class Bench(RuleBasedStateMachine):
     def set_brightness(self, brightness):
         assert self.call(setattr, self.chip, "brightness", brightness)
         self.take_rounded_brightness()
+        luminance = ((brightness + 0.16) / 1.16) ** 3 if brightness > 0.08 else brightness / 9.033  # CIE 1931
+        if self.pulses:  # 0.006 is over half of the widest gap between duties
+            assert self.shares == pytest.approx([luminance * self.most_duty] * self.chip.strings, abs=0.006)
 
     @rule(brightness=FRACTIONS, seconds=PAUSES)
     def fade(self, brightness, seconds):
@@ -71,7 +77,7 @@ class Bench(RuleBasedStateMachine):
         self.take_rounded_brightness()
 
     def take_rounded_brightness(self):
-        """How near that is to what was asked is for the tests of brightness to say."""
+        """As the driver rounded it. `set_brightness` holds that to the curve; a fade may have given way."""
         duties = (
             [each.duty for each in self.chip.channels]
             if self.chip.model == "BD9202"
