@@ -29,9 +29,8 @@ def changing_duties(count, width):
     """Random lists of duties. Each differs from the one before in both registers of every channel."""
     rng = random.Random(0)
     lists = []
-    for index in range(
-        count
-    ):  # neighbours lie in different halves of the range, and differ in their last bit
+    # Neighbours lie in different halves of the range, and differ in their last bit.
+    for index in range(count):
         codes = (index % 2 * 513 + 2 * rng.randrange(256) for _ in range(width))
         lists.append([code / 1024 for code in codes])
     return lists

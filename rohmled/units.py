@@ -70,6 +70,9 @@ class Quantity:
         return ""
 
 
+DURATION = Quantity("s", 0, math.inf)
+
+
 def as_number(value: object) -> float:
     """Any finite real number, but not a truth value."""
     if isinstance(value, bool) or not isinstance(value, _NUMBERS):

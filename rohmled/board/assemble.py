@@ -111,7 +111,7 @@ def assemble(
                 "or run `rohmled probe`"
             )
     claimed = Claims(adapters, clock, simulated=simulated).pins(description.chips)
-    drivers = {chip.name: _driver(chip, claimed[chip.name], clock) for chip in description.chips}
+    drivers = {chip.name: build_driver(chip, claimed[chip.name], clock) for chip in description.chips}
     for chip in description.chips:
         drivers[chip.name]._guard = guard  # one for all, since a shared enable involves several
         drivers[chip.name]._check_adapter = adapters[chip.adapter].check
@@ -130,9 +130,7 @@ def assemble_zones(
     write_alls = {
         drivers[chip.name]: adapter.write_all
         for chip in description.chips
-        # A wrapper offers write_all whether or not the adapter inside it has one.
         if isinstance(adapter := adapters[chip.adapter], BatchingAdapter)
-        and isinstance(getattr(adapter, "_real", adapter), BatchingAdapter)
     }
     return Zones(
         [[(drivers[zone.chip], zone.channel) for zone in row] for row in description.grid], write_alls
@@ -145,7 +143,7 @@ def _introduce_fail_neighbours(chips: list[Perceived]) -> None:
         chip._fail_neighbours = [other for other in chips if other is not chip and lines[chip] & lines[other]]
 
 
-def _driver(chip: ChipDescription, pins: dict[str, Any], clock: hal.Clock) -> Perceived:
+def build_driver(chip: ChipDescription, pins: dict[str, Any], clock: hal.Clock) -> Perceived:
     # The frequencies are in the PWM outputs by now.
     keywords = {key: value for key, value in chip.options.items() if key not in _FREQUENCY_KEYS.values()}
     if chip.spec.spi_clock:

@@ -1,6 +1,5 @@
 """An open board: its chips, its monitor and its clock."""
 
-import math
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -16,15 +15,13 @@ from rohmled.errors import AdapterError, NotFoundError, ShutdownError, Unsupport
 from rohmled.guard import Guard
 from rohmled.monitor.monitor import Monitor
 from rohmled.transports.adapter import Adapter
-from rohmled.units import Quantity, quote, suggest
+from rohmled.units import DURATION, quote, suggest
 
 if TYPE_CHECKING:
     from rohmled.light.zones import Zones
     from rohmled.sim.trace import Trace
 
 Item = TypeVar("Item")
-
-_DURATION = Quantity("s", 0, math.inf)
 
 
 class ByName(Mapping[str, Item]):
@@ -96,7 +93,7 @@ class Board(ByName[Any]):
 
     def sleep(self, seconds: float) -> None:
         with blame("board", "sleep", None):
-            duration = _DURATION(seconds)
+            duration = DURATION(seconds)
         self._scheduler.wait(threading.Event(), duration)
 
     def off(self) -> None:

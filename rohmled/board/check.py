@@ -1,6 +1,5 @@
 """A board file against its chips' datasheets, with no hardware."""
 
-import os
 from dataclasses import dataclass
 
 from rohmled.board.board import ByName
@@ -8,6 +7,7 @@ from rohmled.board.description import ChipDescription, Description
 from rohmled.board.inspection import Inspection
 from rohmled.board.load import load
 from rohmled.chips.worksheet import Circuit, Finding, show_range, show_value, work_out
+from rohmled.outfiles import AnyPath
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Report(ByName[ChipReport]):
         return f"<Report, {'passed' if self.ok else 'failed'}{''.join(f' | {line}' for line in said)}>"
 
 
-def check(path: str | os.PathLike[str]) -> Report:
+def check(path: AnyPath) -> Report:
     """Work out every datasheet formula for which the file gives the parts, and check the wiring.
 
     A board that cannot work gives findings. Only a file that cannot be loaded raises BoardError.

@@ -4,7 +4,6 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from importlib.resources import files
 from typing import Any
 
 import voluptuous as vol
@@ -13,7 +12,7 @@ from rohmled.board import schema
 from rohmled.board.board_text import board_text
 from rohmled.board.check import ChipReport, check_description
 from rohmled.board.load import describe
-from rohmled.board.registry import find_driver
+from rohmled.board.registry import find_driver, template
 from rohmled.chips.plan import Plan
 from rohmled.chips.spec import CURRENT, PWM_FREQUENCY, ChipSpec, Choice
 from rohmled.errors import BoardError, RangeError
@@ -43,11 +42,9 @@ def design(model: str, /, **targets: object) -> Design:
     Raises RangeError, with the reason, for targets that the chip cannot meet.
     """
     spec = find_driver(model)._spec
-    folder = f"rohmled.chips.{spec.model.lower()}"
-    template = tomllib.loads((files(folder) / "template.toml").read_text(encoding="utf-8"))
-    ((name, chip),) = template["chips"].items()
+    ((name, chip),) = tomllib.loads(template(model))["chips"].items()
     plan = _plan(spec, dict(chip["pins"]), targets)
-    import_module(f"{folder}.design").design(plan)
+    import_module(f"rohmled.chips.{spec.model.lower()}.design").design(plan)
 
     try:
         report = check_description(describe(tomllib.loads(board_text(name, plan))))[name]
@@ -67,12 +64,7 @@ def design(model: str, /, **targets: object) -> Design:
 
 def _plan(spec: ChipSpec, pins: dict[str, Any], targets: Mapping[str, object]) -> Plan:
     own: dict[str, schema.Check] = {"current": CURRENT, "frequency": _FREQUENCY, "series": _SERIES}
-    settings: dict[str, schema.Check] = {
-        "strings": schema._whole(1, spec.outputs),
-        "outputs_per_string": schema._whole(1, max(spec.ties)),
-        "max_current": CURRENT,
-        **{key: kind for key, kind in spec.options.items() if key not in own},
-    }
+    settings = {key: check for key, check in schema.settings(spec).items() if key not in own}
     fields: dict[str, schema.Check] = {**own, "pwm_frequency": PWM_FREQUENCY, **settings, **spec.all_parts}
     try:
         given = schema.table(fields, ["current"])(

@@ -45,7 +45,7 @@ def _read_zone(text: object, chips: dict[str, ChipDescription]) -> Zone:
     chip = chips[name]
     if chip.spec.model != "BD9202":
         raise BoardError(f"{name} is a {chip.spec.model}, and only a BD9202 dims each string by itself")
-    strings = chip.options.get("strings", chip.spec.outputs // chip.options.get("outputs_per_string", 1))
+    strings = chip.spec.strings(chip.options)
     if not 1 <= channel <= strings:
         raise BoardError(f"{name} has no channel {channel}; it has 1 to {strings}")
     return Zone(name, channel)

@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from typing import Any, Protocol
 
 from rohmled import hal, transports
-from rohmled.board.assemble import Claims, _driver
+from rohmled.board.assemble import Claims, build_driver
 from rohmled.board.description import AdapterPin, ChipDescription, Description, IioDac
 from rohmled.board.simulation import Simulation
 from rohmled.chips.enable import join_lines
@@ -39,9 +39,8 @@ class Inspection(Claims):
 
     def __init__(self, description: Description) -> None:
         self.findings: dict[str, list[Finding]] = {chip.name: [] for chip in description.chips}
-        self.refusals: dict[str, list[Finding]] = {
-            chip.name: [] for chip in description.chips
-        }  # the drivers'
+        # What the drivers themselves refuse.
+        self.refusals: dict[str, list[Finding]] = {chip.name: [] for chip in description.chips}
         self.assumed: dict[str, list[str]] = {chip.name: [] for chip in description.chips}
         self._chips = tuple(map(self._with_known_select, description.chips))
         self._doubts: list[str] = []
@@ -127,7 +126,7 @@ class Inspection(Claims):
         drivers = []
         for chip in self._chips:
             with self._noting_refusals():
-                drivers.append(_driver(chip, dict(self.claimed[chip.name]), self._clock))
+                drivers.append(build_driver(chip, dict(self.claimed[chip.name]), self._clock))
         with self._noting_refusals():
             join_lines(drivers)
         return len(drivers) == len(self._chips)

@@ -16,10 +16,11 @@ from rohmled.board.registry import DRIVERS, find_driver
 from rohmled.board.sharing import check_sharing
 from rohmled.board.text import read_tables
 from rohmled.errors import BoardError, WrongTypeError
+from rohmled.outfiles import AnyPath
 from rohmled.units import quote, suggest
 
 
-def load(path: str | os.PathLike[str]) -> Description:
+def load(path: AnyPath) -> Description:
     if not isinstance(path, str | os.PathLike):
         raise WrongTypeError(f"{quote(path)} is not the path of a board file")
     try:

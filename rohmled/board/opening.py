@@ -1,6 +1,5 @@
 """Chooses between real adapters and the simulator, and opens a board on them."""
 
-import os
 from typing import TypeVar
 
 from rohmled import transports
@@ -8,13 +7,18 @@ from rohmled.board.board import Board
 from rohmled.board.description import Description
 from rohmled.board.load import load
 from rohmled.clock import SystemClock
+from rohmled.outfiles import AnyPath
 
-Path = str | os.PathLike[str]
 AnyBoard = TypeVar("AnyBoard", bound=Board)
 
 
 def open(
-    path: Path, *, simulate: bool = False, trace: Path | None = None, attach: bool = False, keep: bool = False
+    path: AnyPath,
+    *,
+    simulate: bool = False,
+    trace: AnyPath | None = None,
+    attach: bool = False,
+    keep: bool = False,
 ) -> Board:
     """Open the board that a TOML file describes, dark. Closing it turns every chip off.
 
@@ -29,13 +33,13 @@ def is_simulated(description: Description, simulate: bool) -> bool:
     return simulate or description.adapters == [transports.MOCK]
 
 
-def prepare(description: Description, *, simulate: bool, trace: Path | None = None) -> Board:
+def prepare(description: Description, *, simulate: bool, trace: AnyPath | None = None) -> Board:
     """A board with every check passed and no pin moved yet."""
     return prepare_as(Board, description, simulate, trace)
 
 
 def prepare_as(
-    kind: type[AnyBoard], description: Description, simulate: bool, trace: Path | None
+    kind: type[AnyBoard], description: Description, simulate: bool, trace: AnyPath | None
 ) -> AnyBoard:
     if not is_simulated(description, simulate):
         return _real_board(kind, description, trace)
@@ -51,7 +55,7 @@ def prepare_as(
     return board
 
 
-def _real_board(kind: type[AnyBoard], description: Description, trace: Path | None) -> AnyBoard:
+def _real_board(kind: type[AnyBoard], description: Description, trace: AnyPath | None) -> AnyBoard:
     clock = SystemClock()
     adapters = {name: transports.connect(name, clock) for name in description.adapters}
     if trace is None:

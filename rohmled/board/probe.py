@@ -9,18 +9,19 @@ from rohmled import hal
 from rohmled.board.board import Board
 from rohmled.board.description import AdapterPin, ChipDescription, Description
 from rohmled.board.load import load
-from rohmled.board.opening import Path, prepare_as
+from rohmled.board.opening import prepare_as
 from rohmled.chips.bd9202.port import WHAT_TO_CHECK
 from rohmled.chips.bd9202.probe import Framing, PinSelects, clear_registers, find_spelling
 from rohmled.chips.bd9202.spelling import ASSUMED_SPELLING
 from rohmled.errors import BoardError, ChipError, UnsupportedError
+from rohmled.outfiles import AnyPath
 from rohmled.transports.adapter import Adapter, SpiSettings
 
 _LEVELS = {True: "high", False: "low"}
 
 
 def probe(
-    path: Path, chip: str | None = None, *, simulate: bool = False, trace: Path | None = None
+    path: AnyPath, chip: str | None = None, *, simulate: bool = False, trace: AnyPath | None = None
 ) -> dict[str, Framing]:
     """Find the select polarity and frame of one BD9202, or of each. It lights nothing.
 

@@ -51,6 +51,14 @@ def find_driver(model: object) -> type[Perceived]:
     raise BoardError(f"{quote(model)} is not a chip that rohmled knows; {suggest(code, DRIVERS)}")
 
 
+def template(model: object) -> str:
+    """A commented board file."""
+    from importlib.resources import files  # opening a board need not load it
+
+    folder = files(f"rohmled.chips.{find_driver(model)._spec.model.lower()}")
+    return (folder / "template.toml").read_text(encoding="utf-8")
+
+
 if TYPE_CHECKING:
     from rohmled.chips.bd81a74 import driver as bd81a74
     from rohmled.chips.bd6586 import driver as bd6586

@@ -74,6 +74,16 @@ def adapter(value: object) -> str:
     return name.lower() + colon + address
 
 
+def settings(spec: ChipSpec) -> dict[str, Check]:
+    """A chip's keys that hold neither a name nor a table."""
+    return {
+        "strings": _whole(1, spec.outputs),
+        "outputs_per_string": _whole(1, max(spec.ties)),
+        "max_current": CURRENT,
+        **spec.options,
+    }
+
+
 def chip(spec: ChipSpec) -> Check:
     pins = {key: _PIN_CHECKS.get(pin.role, _logic_pin) for key, pin in spec.pins.items()}
     fields: dict[str, Check] = {
@@ -81,10 +91,7 @@ def chip(spec: ChipSpec) -> Check:
         "adapter": adapter,
         "pins": table(pins, [key for key, pin in spec.pins.items() if pin.required]),
         "parts": table(spec.all_parts, list(spec.parts)[:1]),
-        "strings": _whole(1, spec.outputs),
-        "outputs_per_string": _whole(1, max(spec.ties)),
-        "max_current": CURRENT,
-        **spec.options,
+        **settings(spec),
     }
     sim: dict[str, Check] = {"faults": _faults, "parts": table(spec.all_parts)}
     if spec.spi_clock:

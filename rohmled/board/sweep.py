@@ -1,6 +1,5 @@
 """Steps one setting of one chip, and reads a meter at each step."""
 
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -18,12 +17,11 @@ from rohmled.chips.pwm_chip import PwmChip
 from rohmled.chips.spec import Choice, blame
 from rohmled.errors import AdapterError, Error, RangeError, StateError, WrongTypeError
 from rohmled.outfiles import AnyPath
-from rohmled.units import Quantity, as_fraction, as_number, quote, show
+from rohmled.units import DURATION, as_fraction, as_number, quote, show
 
 MAX_STEPS = 1_000_000
 DEFAULT_SETTLE_S = 0.1
 
-_SETTLE = Quantity("s", 0, math.inf)
 _START_POLL_S = 0.01
 
 Meter = Callable[[], object]
@@ -102,7 +100,7 @@ class Sweep:
         with blame(chip, "setting", None):
             self._setting = Choice(SETTINGS)(setting)
         with blame(chip, "settle", None):
-            self._settle = _SETTLE(settle)
+            self._settle = DURATION(settle)
         with blame(chip, "values", None):
             self._values = _listed(values)
         for step, value in enumerate(self._values, 1):

@@ -148,6 +148,10 @@ class TappedAdapter(_Tap):
         return self._keep(_Dac(real, self._trace, self._bench.dacs[dac_key(device, channel)]))
 
     def write_all(self, writes: Sequence[tuple[hal.SpiDevice, Sequence[bytes]]]) -> None:
+        if not hasattr(self._real, "write_all"):
+            for device, frames in writes:
+                device.write(frames)
+            return
         tapped = [(device, frames) for device, frames in writes if isinstance(device, _Spi)]
         self._real.write_all([(getattr(device, "_real", device), frames) for device, frames in writes])
         began = self._trace.now() - sum(device.pen.seconds(frames) for device, frames in tapped)

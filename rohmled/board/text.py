@@ -1,7 +1,6 @@
 """From a file, however it was saved, to TOML tables."""
 
 import codecs
-import os
 import re
 import tomllib
 from itertools import accumulate
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rohmled.errors import BoardError, MissingFileError
+from rohmled.outfiles import AnyPath
 from rohmled.units import quote
 
 MAX_BYTES = 1_000_000
@@ -24,7 +24,7 @@ _COMMENT_OR_STRING = re.compile(r"""#[^\n]*|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?"""
 _GREEK_OHM_SIGN = re.compile(rb"[0-9][ kKmM]*\xd9")
 
 
-def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read_tables(path: AnyPath) -> dict[str, Any]:
     text = _decode(_read(path)).lstrip("\N{BYTE ORDER MARK}").replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     _check_depth(text)
@@ -34,7 +34,7 @@ def read_tables(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise BoardError(f"not valid TOML: {error}{_show_line(text, str(error))}") from None
 
 
-def _read(path: str | os.PathLike[str]) -> bytes:
+def _read(path: AnyPath) -> bytes:
     try:
         with Path(path).open("rb") as file:
             data = file.read(MAX_BYTES + 1)

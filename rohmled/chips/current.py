@@ -83,7 +83,6 @@ class DacCurrent:
 
     def __init__(self, dac: hal.AnalogOutput, law: CurrentLaw, limits: CurrentLimits) -> None:
         self.dac = dac
-        self._law = law
         at_min, at_max = law.amperes(law.min_volts), law.amperes(law.max_volts)
         self._slope = (at_max - at_min) / (law.max_volts - law.min_volts)
         self._offset = at_min - self._slope * law.min_volts

@@ -1,10 +1,9 @@
 """How a chip tells the board file what pins, parts and options it has."""
 
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Literal
+from typing import Any, Literal
 
 from rohmled.errors import BoardError, RangeError
 from rohmled.units import Quantity, quote
@@ -70,6 +69,10 @@ class ChipSpec:
     def all_parts(self) -> dict[str, Quantity]:
         return {**self.parts, **{name: kind for name, kind in COMMON_PARTS.items() if name not in self.parts}}
 
+    def strings(self, options: Mapping[str, Any]) -> int:
+        """How many a board file's options connect."""
+        return int(options.get("strings", self.outputs // options.get("outputs_per_string", 1)))
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -92,10 +95,18 @@ def flag(value: object) -> bool:
     return value
 
 
-@contextmanager
-def blame(chip: str, key: str, kind: type[BoardError | RangeError] | None = BoardError) -> Iterator[None]:
-    """Put the chip and the key in front of a refusal. With `kind` None, it keeps its class."""
-    try:
-        yield
-    except (BoardError, RangeError) as error:
-        raise (kind or type(error))(f"{chip}: {key}: {error}") from None
+class blame:  # noqa: N801
+    """Puts the chip and the key in front of a refusal. With `kind` None, it keeps its class.
+
+    A class, since a generator would take too long for every frame of a panel.
+    """
+
+    def __init__(self, chip: str, key: str, kind: type[BoardError | RangeError] | None = BoardError) -> None:
+        self._chip, self._key, self._kind = chip, key, kind
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error and isinstance(error, BoardError | RangeError):
+            raise (self._kind or type(error))(f"{self._chip}: {self._key}: {error}") from None

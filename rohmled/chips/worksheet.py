@@ -48,7 +48,7 @@ class Worksheet:
         self.circuit = circuit
         self.parts, self.pins, self.options = circuit.parts, circuit.pins, circuit.options
         self.outputs_per_string: int = self.options.get("outputs_per_string", 1)
-        self.strings: int = self.options.get("strings", circuit.spec.outputs // self.outputs_per_string)
+        self.strings = circuit.spec.strings(self.options)
         self.max_current: float = self.options.get("max_current", math.inf)
         self.values: dict[str, Spread] = {}
         self.units: dict[str, str] = {}

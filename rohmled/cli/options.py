@@ -1,12 +1,15 @@
 """The arguments and options that several commands have."""
 
-import math
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import TypeVar
 
 import click
 
 from rohmled.errors import Error
-from rohmled.units import Quantity
+from rohmled.units import DURATION, Quantity
+
+Command = TypeVar("Command", bound=Callable[..., None])
 
 
 class Value(click.ParamType[float]):
@@ -25,7 +28,7 @@ class Value(click.ParamType[float]):
 
 FRACTION = Value("percent", Quantity("%", 0, 1))
 AMPERES = Value("current", Quantity("A", 0, 20))
-SECONDS = Value("time", Quantity("s", 0, math.inf))
+SECONDS = Value("time", DURATION)
 
 board = click.argument("path", metavar="BOARD")
 chip = click.argument("chip", required=False)
@@ -38,3 +41,16 @@ duration = click.option("--for", "duration", type=SECONDS, help="Stop after this
 power_up = click.option(
     "--power-up", is_flag=True, help="Start the chip at duty 0 instead of attaching, and end with it off."
 )
+
+
+def for_a_run(command: Command) -> Command:
+    """The three options of a command that opens a board."""
+    return simulate(as_json(trace(command)))
+
+
+def require_a_file_each(files: Mapping[str, Path | None]) -> None:
+    """The keys are the options' names."""
+    given = [file.resolve() for file in files.values() if file]
+    if len(set(given)) < len(given):
+        *others, last = files
+        raise click.UsageError(f"{', '.join(others)} and {last} need a file each")

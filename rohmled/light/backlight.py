@@ -1,23 +1,19 @@
 """From a picture to a level for each zone: the zone's light, smoothing over time, and the power cap."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from rohmled.chips.bd9202.levels import FULL
 from rohmled.chips.chip import Chip
-from rohmled.chips.spec import Choice
-from rohmled.errors import RangeError
+from rohmled.chips.spec import Choice, blame
 from rohmled.light import pictures
-from rohmled.units import Quantity, as_fraction
-
-Checked = TypeVar("Checked")
+from rohmled.units import DURATION, as_fraction
 
 _MODE = Choice(("max", "mean", "blend"))
-_SMOOTHING = Quantity("s", 0, math.inf)
 _SLACK = 1e-9  # of a level: floating point only
 
 
@@ -32,8 +28,10 @@ class Backlight:
 
     def target(self, image: object, mode: object) -> Any:
         """The picture is stretched over the panel."""
-        mode = _checked("mode", _MODE, mode)
-        values, to_light = _checked("image", pictures.brightest_colour, image)
+        with blame("zones", "mode", None):
+            mode = _MODE(mode)
+        with blame("zones", "image", None):
+            values, to_light = pictures.brightest_colour(image)
         down, across = _cut(values.shape[0], self._rows), _cut(values.shape[1], self._columns)
         lights = []
         if mode != "mean":  # the brightest value is the brightest light, so only it needs decoding
@@ -43,14 +41,16 @@ class Backlight:
         return sum(lights[1:], lights[0]).T.astype(float).ravel() * (FULL / len(lights))
 
     def smoothed(self, target: Any, last: Sequence[float] | None, elapsed: float, smoothing: object) -> Any:
-        seconds = _checked("smoothing", _SMOOTHING, smoothing)
+        with blame("zones", "smoothing", None):
+            seconds = DURATION(smoothing)
         if last is None or not seconds:
             return target
         return target + (np.asarray(last, float) - target) * math.exp(-elapsed / seconds)
 
     def capped(self, frame: Any, max_power: object) -> list[int]:
         """The nearest levels; over the cap, all are scaled alike and rounded down."""
-        share = _checked("max_power", as_fraction, max_power)
+        with blame("zones", "max_power", None):
+            share = as_fraction(max_power)
         frame = np.rint(frame)
         if share < 1:
             amperes = np.array([chip._current.amperes for chip in self._chips])[self._chip_of_zone]
@@ -82,11 +82,3 @@ class _Cut:
 
 
 _cut = lru_cache(maxsize=8)(_Cut)
-
-
-def _checked(key: str, check: Callable[[object], Checked], value: object) -> Checked:
-    """As `blame`, which takes too long for every frame."""
-    try:
-        return check(value)
-    except RangeError as error:
-        raise type(error)(f"zones: {key}: {error}") from None

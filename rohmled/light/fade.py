@@ -1,7 +1,6 @@
 """A change of brightness over time, which reads the clock at each step."""
 
 import logging
-import math
 from collections.abc import Callable
 
 from rohmled import hal
@@ -9,13 +8,12 @@ from rohmled.chips.chip import Chip
 from rohmled.chips.spec import blame
 from rohmled.clock import Flag
 from rohmled.errors import UnsupportedError
-from rohmled.units import Quantity, as_fraction
+from rohmled.units import DURATION, as_fraction
 
 log = logging.getLogger(__name__)
 
 STEP_S = 0.01
 _SHORTEST_PAUSE_S = 1e-3  # where steps are slow, other threads still get their turn
-_DURATION = Quantity("s", 0, math.inf)
 
 Show = Callable[[float], None]  # takes how far the fade has come, from 0 to 1
 
@@ -113,7 +111,7 @@ def start_fade(
     with blame(chip.name, "brightness", None):
         target = as_fraction(brightness)
     with blame(chip.name, "seconds", None):
-        duration = _DURATION(seconds)
+        duration = DURATION(seconds)
     if not wait and not isinstance(chip._clock, hal.Scheduler):
         raise UnsupportedError(f"{chip.name}: its clock runs nothing in the background, so a fade must wait")
     with chip._guard:

@@ -13,14 +13,13 @@ from rohmled.chips.spec import blame
 from rohmled.clock import Flag
 from rohmled.errors import WrongTypeError
 from rohmled.monitor.recovery import AutoRecovery
-from rohmled.units import Quantity, quote
+from rohmled.units import DURATION, Quantity, quote
 
 log = logging.getLogger(__name__)
 
 MAX_EVENTS = 1000
 DEFAULT_READBACK_INTERVAL_S = 0.5
 _READBACK_INTERVAL = Quantity("s", 1e-3, 86400)
-_TIMEOUT = Quantity("s", 0, math.inf)
 
 Subscriber = Callable[[FaultEvent], object]
 
@@ -72,7 +71,7 @@ class Monitor:
     def wait(self, timeout: float | None = None) -> FaultEvent | None:
         """The next event that `poll` and `wait` have not returned yet; None after `timeout` or closing."""
         with blame("monitor", "timeout", None):
-            deadline = math.inf if timeout in (None, math.inf) else self._scheduler.now() + _TIMEOUT(timeout)
+            deadline = math.inf if timeout in (None, math.inf) else self._scheduler.now() + DURATION(timeout)
         while True:
             with self._delivering:
                 self._collect()

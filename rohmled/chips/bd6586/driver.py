@@ -102,8 +102,7 @@ class BD6586(PwmChip):
         pins = super()._pulsed_pins(tied, settings)
         if _method(tied.get("pwm") == "high", settings.get("dimming")) == "pwm":
             return pins
-        per_string = settings.get("outputs_per_string", 1)
-        outputs = settings.get("strings", cls._spec.outputs // per_string) * per_string
+        outputs = cls._spec.strings(settings) * settings.get("outputs_per_string", 1)
         levels = facts.SELECTIONS.get(outputs, (False, False))
         return {key: pins["pwm"] for key, high in zip(("en1", "en2"), levels, strict=True) if high}
 

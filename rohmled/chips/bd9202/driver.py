@@ -22,8 +22,6 @@ if TYPE_CHECKING:
 
 # With PWMEN clear these light nothing, and no stuck line echoes them.
 _GREETING = ((DUTIES[1][0].address, 0x5A), (DUTIES[2][0].address, 0xA5))
-_SLOWEST_PWM_PERIOD_S = 10.24e-3  # with BCT at its lowest, 100 kHz
-_BCT_TOLERANCE = 600 / 500  # its typical frequency over its lowest
 _DRAIN = Quantity("s", 0, 3600)
 
 
@@ -75,8 +73,7 @@ class BD9202(Chip):
         self._unconnected = [0] * (facts.OUTPUTS // self._wiring.outputs_per_string - self.strings)
         self._skipped: frozenset[int] = frozenset()
         self._channels = Channels(self)
-        r_brt = self._wiring.parts.get("r_brt")
-        self._duty_lag = _BCT_TOLERANCE / facts.pwm_frequency(r_brt) if r_brt else _SLOWEST_PWM_PERIOD_S
+        self._duty_lag = facts.longest_pwm_period(self._wiring.parts.get("r_brt"))
 
     @property
     def channels(self) -> Channels:

@@ -101,6 +101,13 @@ def pwm_frequency(r_brt: float) -> float:
     return oscillator_frequency(r_brt) / PWM_STEPS
 
 
+def longest_pwm_period(r_brt: float | None) -> float:
+    """At the oscillator's tolerance, or for an unknown resistor at the end of its range."""
+    if r_brt is None:
+        return PWM_STEPS / PWM_CLOCK_RANGE_HZ[0]
+    return 1 / (pwm_frequency(r_brt) * (1 - OSCILLATOR_TOLERANCE))
+
+
 def filter_time(c_cp: float, volts: float = FILTER_THRESHOLD_V, amperes: float = FILTER_CURRENT_A) -> float:
     """How long a fault must last before it latches, for CP1 and CP2 alike."""
     return c_cp * volts / amperes

@@ -13,9 +13,7 @@ from rohmled.cli.output import FAULT, FINE, note, say, say_json
 @options.board
 @options.chip
 @click.option("--drain", type=options.SECONDS, help="How long a BD9202's output takes to discharge.")
-@options.simulate
-@options.as_json
-@options.trace
+@options.for_a_run
 def command(
     path: str, chip: str | None, drain: float | None, simulate: bool, as_json: bool, trace: Path | None
 ) -> None:

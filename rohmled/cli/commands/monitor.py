@@ -13,9 +13,7 @@ from rohmled.cli.reports import exit_status, follow, say_event
 @options.chip
 @options.duration
 @options.power_up
-@options.simulate
-@options.as_json
-@options.trace
+@options.for_a_run
 def command(
     path: str,
     chip: str | None,

@@ -14,9 +14,7 @@ from rohmled.errors import Error, UnsupportedError
 @click.command("off")
 @options.board
 @options.chip
-@options.simulate
-@options.as_json
-@options.trace
+@options.for_a_run
 def command(path: str, chip: str | None, simulate: bool, as_json: bool, trace: Path | None) -> None:
     """Turn a chip off, or all, whoever left it on."""
     description = load(path)

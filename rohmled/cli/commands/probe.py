@@ -11,9 +11,7 @@ from rohmled.cli.output import say, say_json
 @click.command("probe")
 @options.board
 @options.chip
-@options.simulate
-@options.as_json
-@options.trace
+@options.for_a_run
 def command(path: str, chip: str | None, simulate: bool, as_json: bool, trace: Path | None) -> None:
     """Find a BD9202's select polarity and frame, lighting nothing."""
     found = probe(path, chip, simulate=simulate, trace=trace)

@@ -22,9 +22,7 @@ _WATCH_S = 0.5  # before --keep lets go: a BD81A74 takes 0.2 s to flag a short
 @click.option("--current", type=options.AMPERES, help="In each string while lit, such as 60mA. Needs a DAC.")
 @options.duration
 @click.option("--keep", is_flag=True, help="Exit and leave the board lit, unless a fault shows by then.")
-@options.simulate
-@options.as_json
-@options.trace
+@options.for_a_run
 def command(
     path: str,
     chip: str | None,
@@ -55,12 +53,8 @@ def command(
         if duration is None and not keep:
             faults = follow(board, chips, None, report, "holding; Ctrl-C turns it off")
         else:
-            faults = follow(
-                board,
-                chips,
-                max(0.0, since + (_WATCH_S if duration is None else duration) - board.now()),
-                report,
-            )
+            until = since + (_WATCH_S if duration is None else duration)
+            faults = follow(board, chips, max(0.0, until - board.now()), report)
         if status := exit_status(faults):
             raise click.exceptions.Exit(status)  # as an exception, so that --keep ends dark too
 

@@ -41,9 +41,7 @@ _ROUNDING_S = 1e-9
     type=click.Path(dir_okay=False, path_type=Path),
     help="A PNG file for the picture beside the simulated backlight.",
 )
-@options.simulate
-@options.as_json
-@options.trace
+@options.for_a_run
 def command(path: str, image: Path, duration: float | None, save: Path | None, **given: Any) -> None:
     """Light a panel's zones for a picture, or an animated GIF.
 
@@ -91,9 +89,7 @@ def command(path: str, image: Path, duration: float | None, save: Path | None, *
 
 
 def _check_files(image: Path, save: Path | None, trace: Path | None) -> None:
-    files = [file.resolve() for file in (image, save, trace) if file]
-    if len(set(files)) < len(files):
-        raise click.UsageError("IMAGE, --save and --trace need a file each")
+    options.require_a_file_each({"IMAGE": image, "--save": save, "--trace": trace})
     if save and save.suffix.lower() != ".png":
         raise click.BadParameter(f"{save} does not end in .png", param_hint="--save")
     if save:

@@ -11,9 +11,7 @@ from rohmled.cli.reports import exit_status, say_chips
 @options.board
 @options.chip
 @options.power_up
-@options.simulate
-@options.as_json
-@options.trace
+@options.for_a_run
 def command(
     path: str, chip: str | None, power_up: bool, simulate: bool, as_json: bool, trace: Path | None
 ) -> None:

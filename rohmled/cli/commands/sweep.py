@@ -36,9 +36,7 @@ _TO = ".."
 @click.option("--overwrite", is_flag=True, help="Replace that file if it exists.")
 @click.option("--plot", type=_FILE, help="A PNG, SVG or PDF file for a plot of the readings.")
 @click.option("--stop-on-fault", is_flag=True, help="End at the first step that has a fault.")
-@options.simulate
-@options.as_json
-@options.trace
+@options.for_a_run
 def command(path: str, chip: str | None, steps: int, geometric: bool, **given: Any) -> None:
     """Step duty, brightness or current, and log a meter at each step.
 
@@ -46,9 +44,7 @@ def command(path: str, chip: str | None, steps: int, geometric: bool, **given: A
     """
     values = {key: _expand(key, given[key], steps, geometric) for key in _KINDS if given[key]}
     swept = _swept(values)
-    files = [file.resolve() for key in ("output", "plot", "trace") if (file := given[key])]
-    if len(set(files)) < len(files):
-        raise click.UsageError("--output, --plot and --trace need a file each")
+    options.require_a_file_each({f"--{key}": given[key] for key in ("output", "plot", "trace")})
     board = unopened(path, given["simulate"], given["trace"])
     target, *others = chosen(board, chip)
     if others:

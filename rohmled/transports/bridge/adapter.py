@@ -1,19 +1,19 @@
 """The bridge as an Adapter, and the hal objects that its claims return."""
 
-import itertools
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
 
 from rohmled import hal
-from rohmled.errors import BoardError, RangeError, StateError, WrongTypeError
+from rohmled.errors import BoardError, StateError, WrongTypeError
 from rohmled.transports.adapter import SpiSettings
 from rohmled.transports.bridge.inputs import Inputs
 from rohmled.transports.bridge.session import Session
 from rohmled.transports.bridge.spi import Format, Work, check_settings, pack
 from rohmled.transports.bridge.url import Address
 from rohmled.transports.bridge.wiring import Timing, Wiring
+from rohmled.transports.encoding import duty_ticks, split_replies
 
 Writes = Sequence[tuple[hal.SpiDevice, Sequence[bytes]]]
 
@@ -128,9 +128,7 @@ class _Pwm(_Claim):
         self.steps = timing.steps
 
     def write(self, duty: float) -> None:
-        if not 0 <= duty <= 1:
-            raise RangeError(f"a duty runs from 0 to 1, not {duty}")
-        self._adapter.session.set(self._pin, round(duty * self.steps), 1 / self.frequency)
+        self._adapter.session.set(self._pin, duty_ticks(duty, self.steps), 1 / self.frequency)
 
     def read(self) -> float:
         return self._adapter.session.values[self._pin] / self.steps
@@ -147,5 +145,4 @@ class _SpiDevice:
     def exchange(self, frames: Sequence[bytes]) -> Sequence[bytes]:
         requests = pack(self.format.work(frames, reading=True))
         data = self.format.in_wire_order(self.adapter.session.transfer(requests, [self], reading=True))
-        bounds = itertools.accumulate(map(len, frames), initial=0)
-        return [data[start:end] for start, end in itertools.pairwise(bounds)]
+        return split_replies(data, frames)

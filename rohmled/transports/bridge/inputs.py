@@ -29,9 +29,8 @@ class Inputs:
         if high == bool(self.levels >> pin & 1):
             return
         self.levels ^= 1 << pin
-        self._heard_at = max(
-            self._heard_at, time
-        )  # replies take more or less time, but edges keep their order
+        # Replies take more or less time, but edges keep their order.
+        self._heard_at = max(self._heard_at, time)
         for watched, on_edge in self._watchers:
             if watched == pin:
                 try:

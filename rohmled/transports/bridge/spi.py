@@ -8,6 +8,7 @@ from rohmled.errors import BoardError, RangeError, WrongTypeError
 from rohmled.transports.adapter import SpiSettings
 from rohmled.transports.bridge import protocol
 from rohmled.transports.bridge.protocol import Operation
+from rohmled.transports.encoding import mirror_bits
 from rohmled.units import quote, show
 
 _CLOCK_RANGE_HZ = (10e3, 24e6)
@@ -15,7 +16,6 @@ _LONGEST_FRAME_BYTES = 128
 _FRAME_OVERHEAD_S = 100e-6  # our allowance for MicroPython
 _LONGEST_WORK_S = 0.1  # of one request, so that the time-out is never held up for long
 _ROOM_BYTES = protocol.LONGEST_BODY - 1
-_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 class Work(NamedTuple):
@@ -54,7 +54,7 @@ class Format:
 
     def in_wire_order(self, data: bytes) -> bytes:
         """The RP2040 shifts only the most significant bit first."""
-        return data.translate(_REVERSED) if self._lsb_first else data
+        return mirror_bits(data) if self._lsb_first else data
 
     def work(self, frames: Sequence[bytes], *, reading: bool) -> Iterator[Work]:
         """One operation for each run of frames of one size, or several where a request could not hold it."""

@@ -1,12 +1,12 @@
 """One MPSSE port as an Adapter, and the hal objects that its claims return."""
 
-import itertools
 import threading
 from collections.abc import Callable, Sequence
 
 from rohmled import hal
-from rohmled.errors import BoardError, RangeError, StateError, UnsupportedError, WrongTypeError
+from rohmled.errors import BoardError, StateError, UnsupportedError, WrongTypeError
 from rohmled.transports.adapter import SpiSettings
+from rohmled.transports.encoding import duty_ticks, split_replies
 from rohmled.transports.ftdi import mpsse
 from rohmled.transports.ftdi.engine import Engine
 from rohmled.transports.ftdi.inputs import Inputs
@@ -168,9 +168,7 @@ class _Pwm(_Claim):
         return self._adapter.pins.steps(self._pin)
 
     def write(self, duty: float) -> None:
-        if not 0 <= duty <= 1:
-            raise RangeError(f"a duty runs from 0 to 1, not {duty}")
-        ticks = round(duty * self.steps)
+        ticks = duty_ticks(duty, self.steps)
         if 0 < ticks < self.steps and self._adapter.has_unknown_selects:
             raise UnsupportedError(
                 "an FTDI adapter times PWM with the SPI clock, so it cannot pulse while the caller works "
@@ -193,8 +191,7 @@ class _SpiDevice(_Claim):
 
     def exchange(self, frames: Sequence[bytes]) -> Sequence[bytes]:
         data = self._adapter.transfer([(self, frames)], reading=True)
-        bounds = itertools.accumulate(map(len, frames), initial=0)
-        return [data[start:end] for start, end in itertools.pairwise(bounds)]
+        return split_replies(data, frames)
 
     def encode(self, frames: Sequence[bytes], *, reading: bool) -> Transfer:
         pins = self._adapter.pins

@@ -5,7 +5,8 @@ import threading
 from typing import NamedTuple
 
 from rohmled import hal
-from rohmled.errors import AdapterError, BoardError, RangeError
+from rohmled.errors import AdapterError, BoardError
+from rohmled.transports.encoding import duty_ticks
 from rohmled.transports.linux import system
 from rohmled.transports.linux.failures import Node
 from rohmled.transports.linux.pwm_chips import PwmChip
@@ -51,11 +52,10 @@ class PwmChannel:
         return self._steps
 
     def write(self, duty: float) -> None:
-        if not 0 <= duty <= 1:
-            raise RangeError(f"a duty runs from 0 to 1, not {duty}")
+        duty_ns = self._nanoseconds(duty_ticks(duty, self._steps))
         with self._lock:
             self._require_started()
-            self._change(self._nanoseconds(round(duty * self._steps)))
+            self._change(duty_ns)
         self._wait_until_settled()
 
     def read(self) -> float:

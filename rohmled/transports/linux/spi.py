@@ -6,12 +6,12 @@ from contextlib import suppress
 
 from rohmled.errors import AdapterError, BoardError
 from rohmled.transports.adapter import SpiSettings
+from rohmled.transports.encoding import mirror_bits
 from rohmled.transports.linux import system
 from rohmled.transports.linux.failures import Node, run_all
 from rohmled.transports.linux.gpio_output import OutputLine
 from rohmled.transports.linux.spi_port import SpiPort
 
-_REVERSED_BITS = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _CLOCK_IDLES_HIGH = 0b10  # in an SPI mode
 
 
@@ -40,8 +40,8 @@ class SpiChip:
         if not self._lsb_first:
             return self._controller.transfer(self, frames, duplex)
         # A Pi's controller cannot do this itself.
-        replies = self._controller.transfer(self, [f.translate(_REVERSED_BITS) for f in frames], duplex)
-        return [reply.translate(_REVERSED_BITS) for reply in replies]
+        replies = self._controller.transfer(self, list(map(mirror_bits, frames)), duplex)
+        return list(map(mirror_bits, replies))
 
 
 class SpiController:

@@ -7,6 +7,7 @@ from functools import lru_cache
 from rohmled.sim.clock import VirtualClock
 from rohmled.sim.wires import HIGH, LOW, AnalogWire, Burst, LogicWire, SpiBus, Waveform
 from rohmled.transports.adapter import SpiSettings
+from rohmled.transports.encoding import mirror_bits
 
 _CALL_S = 1e-6
 _PWM_TICK_S = 1e-9
@@ -114,7 +115,7 @@ class MockSpi:
         return list(map(self._on_wire, replies)) if self._settings.lsb_first else replies
 
     def _on_wire(self, frame: bytes) -> bytes:
-        return bytes(int(f"{byte:08b}"[::-1], 2) for byte in frame) if self._settings.lsb_first else frame
+        return mirror_bits(frame) if self._settings.lsb_first else frame
 
     def _make_burst(self, frame: bytes) -> Burst:
         settings = self._settings
