@@ -1,6 +1,5 @@
 """A labgrid driver for a board on a bridge. An environment loads it with `imports: [rohmled.labgrid]`."""
 
-from dataclasses import replace
 from typing import ClassVar
 
 import attr
@@ -71,5 +70,5 @@ def _moved(description: Description, port: str, path: str) -> Description:
             f"{path}: adapter: labgrid needs a board with one bridge, and this has {len(bridges)}"
         )
     url = parse_url(bridges[0])._replace(port=port).url
-    chips = (replace(chip, adapter=url) if chip.adapter in bridges else chip for chip in description.chips)
-    return replace(description, chips=tuple(chips))
+    chips = (chip._replace(adapter=url) if chip.adapter in bridges else chip for chip in description.chips)
+    return description._replace(chips=tuple(chips))

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 
@@ -38,13 +37,11 @@ _LONGEST_TEXT = 64
 _NUMBERS = (float, int, Decimal, Real)  # Real is slow to test, so it comes last
 
 
-@dataclass(frozen=True)
 class Quantity:
     """A kind of value: its unit, and the bounds outside which it can only be a slip."""
 
-    unit: str
-    low: float
-    high: float
+    def __init__(self, unit: str, low: float, high: float) -> None:
+        self.unit, self.low, self.high = unit, low, high
 
     def __call__(self, value: object) -> float:
         """Read a number in SI units, or a text."""

@@ -1,10 +1,9 @@
 """A board file, once read and checked: plain data in SI units.
 
-Only what `dataclasses.replace` is used on is a dataclass, since each takes a millisecond to import.
+Records on the way to first light are named tuples, since a dataclass takes a millisecond to import.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
@@ -57,8 +56,7 @@ Dac = Mcp4822Dac | PwmDac | IioDac | MockDac
 PinSetting = AdapterPin | Tied | Literal["VREF"] | float | Dac
 
 
-@dataclass(frozen=True)
-class Spi:
+class Spi(NamedTuple):
     select: str | None = None
     frame: str | None = None
     clock: float = DEFAULT_SPI_CLOCK_HZ
@@ -91,8 +89,7 @@ class SimTable(NamedTuple):
     frame: str | None = None
 
 
-@dataclass(frozen=True)
-class ChipDescription:
+class ChipDescription(NamedTuple):
     name: str
     driver: type[Perceived]
     adapter: str
@@ -100,7 +97,7 @@ class ChipDescription:
     parts: Mapping[str, float]
     options: Mapping[str, Any]
     spi: Spi = Spi()
-    sim: SimTable = field(default_factory=SimTable)
+    sim: SimTable = SimTable()
 
     @property
     def spec(self) -> ChipSpec:
@@ -119,8 +116,7 @@ class Zone(NamedTuple):
     channel: int
 
 
-@dataclass(frozen=True)
-class Description:
+class Description(NamedTuple):
     chips: tuple[ChipDescription, ...]
     grid: tuple[tuple[Zone, ...], ...] = ()  # top row first
 

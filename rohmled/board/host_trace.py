@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 from rohmled import hal
 from rohmled.board.description import Description, SimTable
@@ -25,8 +24,8 @@ class HostTrace(Trace):
     """A call only leaves a note. A worker draws and writes, so that no pin ever waits for the disk."""
 
     def __init__(self, path: AnyPath, description: Description, host: hal.Scheduler) -> None:
-        as_told = tuple(replace(chip, sim=SimTable()) for chip in description.chips)
-        wires = Simulation(replace(description, chips=as_told))
+        as_told = tuple(chip._replace(sim=SimTable()) for chip in description.chips)
+        wires = Simulation(description._replace(chips=as_told))
         super().__init__(path, wires.clock, {"source": "host", "chips": wires.chip_notes()})
         wires.connect(self)
         self.now = host.now

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Any, Protocol
@@ -67,7 +66,7 @@ class Inspection(Claims):
         self._find(
             chip, "warning", f"spi: {problem}; take them from the datasheet's figure, or `rohmled probe`"
         )
-        return replace(chip, spi=replace(chip.spi, select=chip.spi.select or "low"))  # which any pin can be
+        return chip._replace(spi=chip.spi._replace(select=chip.spi.select or "low"))  # which any pin can be
 
     def _connect(self, url: str, clock: hal.Scheduler, stand_in: Adapter) -> Adapter:
         if url == transports.MOCK:

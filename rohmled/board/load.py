@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from typing import Any
 
 import voluptuous as vol
@@ -49,7 +48,7 @@ def describe(tables: dict[str, Any]) -> Description:
     with _reporting(""):
         zones = schema.table({"grid": lambda rows: read_grid(rows, description.chips)}, ["grid"])
         grid = schema.table({"zones": zones})({"zones": board["zones"]})["zones"]["grid"]
-    return replace(description, grid=grid)
+    return description._replace(grid=grid)
 
 
 def _read_later(value: object) -> object:

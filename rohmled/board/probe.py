@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from rohmled import hal
@@ -91,11 +91,11 @@ class _Gate:
             pin = self._adapter.output(cs)
         except BoardError:
             with suppress(BoardError):
-                return _Select(self._adapter.spi(replace(settings, select_high=False)), None, (False,))
-            return _Select(self._adapter.spi(replace(settings, select_high=True)), None, (True,))
+                return _Select(self._adapter.spi(settings._replace(select_high=False)), None, (False,))
+            return _Select(self._adapter.spi(settings._replace(select_high=True)), None, (True,))
         bus = settings.bus or (cs if cs.lower().startswith("spidev") else None)  # as a simulated Pi names it
         if bus not in self._buses:
-            self._buses[bus] = self._adapter.spi(replace(settings, cs=None, bus=bus))
+            self._buses[bus] = self._adapter.spi(settings._replace(cs=None, bus=bus))
         return _Select(self._buses[bus], pin)
 
 
@@ -113,7 +113,7 @@ class _ProbedBoard(Board):
             name: _Gate(adapter, [chip for chip in serial if chip.adapter == name])
             for name, adapter in adapters.items()
         }
-        deaf = replace(description, chips=tuple(map(_without_readback, description.chips)))
+        deaf = description._replace(chips=tuple(map(_without_readback, description.chips)))
         super().__init__(deaf, gates, scheduler, simulated=simulated)
         self.selects: dict[str, _Select] = {
             chip.name: gates[chip.adapter].selects[chip.name] for chip in serial
@@ -145,6 +145,6 @@ def _try(name: str, own: _Select, high: bool, others: list[tuple[hal.OutputPin, 
 
 
 def _without_readback(chip: ChipDescription) -> ChipDescription:
-    return replace(
-        chip, spi=replace(chip.spi, select="high", frame=ASSUMED_SPELLING, readback=False, verify=False)
+    return chip._replace(
+        spi=chip.spi._replace(select="high", frame=ASSUMED_SPELLING, readback=False, verify=False)
     )

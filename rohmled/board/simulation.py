@@ -1,6 +1,5 @@
 """From a description to models on wires: the board as it would be soldered."""
 
-from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -117,8 +116,8 @@ class Simulation:
         cs = chip.pins.get("cs")
         if not isinstance(cs, AdapterPin):
             return None
-        real = replace(
-            chip.spi, select=chip.sim.select or chip.spi.select, frame=chip.sim.frame or chip.spi.frame
+        real = chip.spi._replace(
+            select=chip.sim.select or chip.spi.select, frame=chip.sim.frame or chip.spi.frame
         )
         bus = self.benches[chip.adapter].bus(cs.name, real.bus)
         return SerialPort(bus, real.select_high, real.spelling, real.mode, real.bit_order == "lsb")

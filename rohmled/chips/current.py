@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from rohmled import hal
 from rohmled.errors import BoardError, RangeError, UnsupportedError
@@ -20,8 +20,7 @@ def _show_range(lowest: float, highest: float) -> str:
     return f"{show_current(lowest)} {f'to {show_current(highest)}' if math.isfinite(highest) else 'or more'}"
 
 
-@dataclass(frozen=True)
-class CurrentLimits:
+class CurrentLimits(NamedTuple):
     """Amperes in one string."""
 
     lowest: float
@@ -29,8 +28,7 @@ class CurrentLimits:
     rating: float  # the LEDs'
 
 
-@dataclass(frozen=True)
-class CurrentLaw:
+class CurrentLaw(NamedTuple):
     """Amperes in one string for the volts on the analog pin: a straight line between these two voltages."""
 
     amperes: Callable[[float], float]

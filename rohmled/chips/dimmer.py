@@ -1,7 +1,7 @@
 """A PWM pin, kept within a chip's pulse and frequency limits."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from rohmled import hal
 from rohmled.errors import BoardError, RangeError
@@ -12,8 +12,7 @@ _CEILING_MARGIN = 1e-3  # of duty: an adapter's pulses may run a little long
 _FREQUENCY_TOLERANCE = 1e-3  # an adapter's divider may miss the end of a range by a hair
 
 
-@dataclass(frozen=True)
-class PulseLimits:
+class PulseLimits(NamedTuple):
     min_on: float = 0.0  # seconds
     min_off: float = 0.0
     min_frequency: float = 0.0  # hertz

@@ -1,9 +1,9 @@
 """How a chip tells the board file what pins, parts and options it has."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Any, Literal
+from types import MappingProxyType
+from typing import Any, Literal, NamedTuple
 
 from rohmled.errors import BoardError, RangeError
 from rohmled.units import Quantity, quote
@@ -47,22 +47,20 @@ class Role(Enum):
     FAIL = auto()
 
 
-@dataclass(frozen=True)
-class Pin:
+class Pin(NamedTuple):
     role: Role
     required: bool = True
     inverted: bool = False  # an analog pin on which less voltage means more current
 
 
-@dataclass(frozen=True)
-class ChipSpec:
+class ChipSpec(NamedTuple):
     model: str
     order_suffix: str  # a pattern for what may follow the model in an order code, without dashes
     outputs: int
     ties: tuple[int, ...]  # how many outputs may be tied to one string
     pins: Mapping[str, Pin]
     parts: Mapping[str, Quantity]  # the first is required
-    options: Mapping[str, Callable[[object], object]] = field(default_factory=dict)
+    options: Mapping[str, Callable[[object], object]] = MappingProxyType({})
     spi_clock: Quantity | None = None  # for a chip with a SELECT pin
 
     @property
@@ -74,11 +72,11 @@ class ChipSpec:
         return int(options.get("strings", self.outputs // options.get("outputs_per_string", 1)))
 
 
-@dataclass(frozen=True)
 class Choice:
     """One of a few words, in any letter case."""
 
-    words: tuple[str, ...]
+    def __init__(self, words: tuple[str, ...]) -> None:
+        self.words = words
 
     def __call__(self, value: object) -> str:
         for word in self.words:

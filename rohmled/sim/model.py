@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass
+from types import MappingProxyType
+from typing import ClassVar, NamedTuple
 
 from rohmled.errors import RangeError
 from rohmled.sim.clock import VirtualClock
@@ -22,8 +23,7 @@ class Violation:
     detail: str
 
 
-@dataclass(frozen=True)
-class SerialPort:
+class SerialPort(NamedTuple):
     """A chip's bus, and how its silicon really speaks. `frame` is spelt as in a board file."""
 
     bus: SpiBus
@@ -33,14 +33,13 @@ class SerialPort:
     lsb_first: bool = False  # each byte of the frame goes least significant bit first
 
 
-@dataclass(frozen=True)
-class Footprint:
+class Footprint(NamedTuple):
     """How one chip sits on its board. Pins and parts have their board file names, in SI units."""
 
     parts: Mapping[str, float]
-    logic: Mapping[str, LogicWire] = field(default_factory=dict)
-    analog: Mapping[str, AnalogWire] = field(default_factory=dict)  # a pin tied to VREF is left out
-    fail: Mapping[str, OpenDrainWire] = field(default_factory=dict)
+    logic: Mapping[str, LogicWire] = MappingProxyType({})
+    analog: Mapping[str, AnalogWire] = MappingProxyType({})  # a pin tied to VREF is left out
+    fail: Mapping[str, OpenDrainWire] = MappingProxyType({})
     serial: SerialPort | None = None
     strings: int | None = None  # how many are connected; None for all
     outputs_per_string: int = 1

@@ -1,14 +1,12 @@
 """What a board needs from a transport."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from rohmled import hal
 
 
-@dataclass(frozen=True)
-class SpiSettings:
+class SpiSettings(NamedTuple):
     cs: str | None  # None: the caller works the select lines itself
     select_high: bool
     clock: float = 1e6  # hertz; an adapter may go slower, never faster
@@ -17,8 +15,7 @@ class SpiSettings:
     bus: str | None = None
 
 
-@dataclass(frozen=True)
-class Sighting:
+class Sighting(NamedTuple):
     """One line of `rohmled adapters`."""
 
     adapter: str  # as a board file would name it

@@ -1,14 +1,16 @@
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rohmled import hal
-from rohmled.chips.bd81a74 import diagnosis, facts
-from rohmled.chips.diagnosis import Diagnosis
+from rohmled.chips.bd81a74 import facts
 from rohmled.chips.pwm_chip import PwmChip
 from rohmled.chips.spec import Tied
 from rohmled.errors import BoardWarning
 from rohmled.units import show
+
+if TYPE_CHECKING:
+    from rohmled.chips.diagnosis import Diagnosis
 
 
 class BD81A74(PwmChip):
@@ -63,8 +65,10 @@ class BD81A74(PwmChip):
             remedy = f"use {show(1 / self._longest_dark, 'Hz')} or more"
             warnings.warn(f"{self._name}: pwm_frequency: {problem}; {remedy}", BoardWarning, stacklevel=2)
 
-    def diagnose(self) -> Diagnosis:
+    def diagnose(self) -> "Diagnosis":
         """Narrow a fault down through LEDEN1 and LEDEN2. The strings flash at full light meanwhile."""
+        from rohmled.chips.bd81a74 import diagnosis
+
         return diagnosis.diagnose(self)
 
     def _can_select(self, outputs: int) -> bool:

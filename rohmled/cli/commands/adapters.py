@@ -1,5 +1,3 @@
-from dataclasses import asdict
-
 import click
 
 from rohmled import transports
@@ -14,7 +12,7 @@ def command(as_json: bool) -> None:
     """List what is plugged in, and what blocks it."""
     sightings = [*transports.survey(), Sighting(transports.MOCK, "simulated chips, always there")]
     if as_json:
-        say_json({"adapters": [asdict(sighting) for sighting in sightings]})
+        say_json({"adapters": [sighting._asdict() for sighting in sightings]})
         return
     for sighting in sightings:
         say(f"{sighting.adapter}: {sighting.description}")
