@@ -139,7 +139,7 @@ class BD9202Model(Model):
         elif self._started_at is None:
             self._started_at = self._clock.now() + _START_UP_S
         stuck_low = self._has("cpudo_low")
-        self._serial.stuck_level = not stuck_low if stuck_low or self._has("cpudo_high") else None
+        self._serial.stick_output(not stuck_low if stuck_low or self._has("cpudo_high") else None)
 
         shut_down = not self._faults.isdisjoint(_RESETTING_FAULTS)
         if shut_down:

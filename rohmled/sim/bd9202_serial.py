@@ -76,9 +76,8 @@ class SerialInterface:
         on_write: Callable[[], None],
         violate: Callable[[str, str], None],
     ) -> None:
-        self.stuck_level: bool | None = None  # of the CPUDO line
+        self._stuck_level: bool | None = None  # of the CPUDO line
         self._clock = clock
-        self._port = port
         self._select = select
         self._registers = registers
         self._on_write = on_write
@@ -90,7 +89,17 @@ class SerialInterface:
         self._clocks = 0
         self._lost = False
         select.listen(self._on_select)
-        port.bus.connect(self._shift)
+        self._listening, self._on_burst = port.bus.listening, self._shift
+        self._select_high, self._mode = port.select_high, port.mode
+        self.stick_output(None)
+
+    def stick_output(self, level: bool | None) -> None:
+        """Hold the CPUDO line at a level, selected or not. None frees it."""
+        self._stuck_level = level
+        if self._selected or level is not None:
+            self._listening.add(self._on_burst)
+        else:
+            self._listening.discard(self._on_burst)
 
     def wake(self, when: float) -> None:
         self._awake_from = when - TOLERANCE_S
@@ -102,9 +111,12 @@ class SerialInterface:
             self._lost = True
 
     def _on_select(self) -> None:
-        self._selected = (self._select.value.duty > 0) == self._port.select_high
+        self._selected = (self._select.value.duty > 0) == self._select_high
         if self._selected:
+            self._listening.add(self._on_burst)
             return
+        if self._stuck_level is None:
+            self._listening.discard(self._on_burst)
         word, clocks, lost = self._word, self._clocks, self._lost
         self._word, self._clocks, self._lost = 0, 0, False
         if clocks and not lost:
@@ -124,9 +136,9 @@ class SerialInterface:
 
     def _shift(self, burst: Burst) -> int | None:
         answer = self._receive(burst) if self._selected and burst.length and self._can_follow(burst) else None
-        if self.stuck_level is None:
+        if self._stuck_level is None:
             return answer
-        return (1 << burst.length) - 1 if self.stuck_level else 0
+        return (1 << burst.length) - 1 if self._stuck_level else 0
 
     def _can_follow(self, burst: Burst) -> bool:
         """Whether the frame is still intact with this burst in it."""
@@ -136,9 +148,9 @@ class SerialInterface:
         if burst.frequency > _MAX_CLOCK_HZ:
             self._lost = True
             self._violate("spi_clock", f"{burst.frequency / 1e6:g} MHz, over {_MAX_CLOCK_HZ / 1e6:g} MHz")
-        if burst.mode != self._port.mode:
+        if burst.mode != self._mode:
             self._lost = True
-            self._violate("spi_mode", f"mode {burst.mode}, but the chip speaks mode {self._port.mode}")
+            self._violate("spi_mode", f"mode {burst.mode}, but the chip speaks mode {self._mode}")
         return not self._lost
 
     def _receive(self, burst: Burst) -> int | None:

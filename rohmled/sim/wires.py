@@ -96,15 +96,16 @@ class Burst(NamedTuple):
 
 
 class SpiBus:
-    """Clock and data lines. Every chip hears every burst, and minds its own select wire."""
+    """Clock and data lines. Each chip minds its own select wire."""
 
     def __init__(self) -> None:
-        self._chips: list[Callable[[Burst], int | None]] = []
+        # A chip may leave while it ignores the bus, so that a frame costs no more in a large panel.
+        self.listening: set[Callable[[Burst], int | None]] = set()
         self._observers: list[Callable[[Burst, int], None]] = []
 
     def connect(self, shift: Callable[[Burst], int | None]) -> None:
         """`shift` returns the bits that the chip sends back, or None while its output floats."""
-        self._chips.append(shift)
+        self.listening.add(shift)
 
     def observe(self, on_burst: Callable[[Burst, int], None]) -> None:
         self._observers.append(on_burst)
@@ -112,7 +113,7 @@ class SpiBus:
     def transfer(self, burst: Burst) -> int:
         """Clock the burst out. The caller then advances time by its length, before it deselects."""
         reply = (1 << burst.length) - 1  # pulled up; where outputs fight, low wins
-        for shift in self._chips:
+        for shift in self.listening:
             if (answer := shift(burst)) is not None:
                 reply &= answer
         for on_burst in self._observers:

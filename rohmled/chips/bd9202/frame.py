@@ -34,8 +34,9 @@ class Frame:
         self._values = {word: value for value, word in enumerate(data)}
         self._addresses = {write | word: address for address, word in enumerate(addresses)}
 
-    def data(self, frame: bytes) -> int:
-        return self._values[int.from_bytes(frame) & self._data_mask]
+    def data(self, frames: Sequence[bytes]) -> list[int]:
+        values, mask = self._values, self._data_mask
+        return [values[word & mask] for word in map(int.from_bytes, frames)]
 
     def address(self, write: bytes) -> int:
         return self._addresses[int.from_bytes(write) & ~self._data_mask]

@@ -69,7 +69,8 @@ class RegisterPort:
         return self._exchange(self.encode(writes), list(dict(writes))) == list(dict(writes).values())
 
     def _log(self, frames: list[bytes]) -> None:
-        writes = (f"{self._frame.address(frame):02X}h={self._frame.data(frame):02X}h" for frame in frames)
+        pairs = zip(map(self._frame.address, frames), self._frame.data(frames), strict=True)
+        writes = (f"{address:02X}h={value:02X}h" for address, value in pairs)
         log.debug("%s writes %s", self._name, " ".join(writes))
 
     def _send_verified(self, frames: list[bytes]) -> None:
@@ -84,8 +85,8 @@ class RegisterPort:
         replies = self._spi.exchange(frames)
         if list(map(len, replies)) != list(map(len, frames)):
             raise AdapterError(f"{self._name}: the bus returned a short reply")
-        data = self._frame.data
-        return [data(reply) & MASKS[at] for at, reply in zip(addresses, replies[len(writes) :], strict=True)]
+        values = self._frame.data(replies[len(writes) :])
+        return [value & MASKS[at] for at, value in zip(addresses, values, strict=True)]
 
 
 def after(image: list[int], writes: Sequence[Write]) -> list[int]:

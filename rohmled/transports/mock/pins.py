@@ -12,7 +12,7 @@ from rohmled.transports.encoding import mirror_bits
 _CALL_S = 1e-6
 _PWM_TICK_S = 1e-9
 _DAC_CODES = 1 << 16
-_REMEMBERED_BURSTS = 256  # a monitored board sends the same reads again and again
+_REMEMBERED_CALLS = 8  # a monitored board sends the same reads again and again
 
 
 class Link:
@@ -91,7 +91,7 @@ class MockSpi:
     def __init__(self, link: Link, bus: SpiBus, cs: LogicWire, settings: SpiSettings) -> None:
         self._link, self._bus, self._cs, self._settings = link, bus, cs, settings
         self._selected, self._idle = (HIGH, LOW) if settings.select_high else (LOW, HIGH)
-        self._burst = lru_cache(_REMEMBERED_BURSTS)(self._make_burst)
+        self._bursts = lru_cache(_REMEMBERED_CALLS)(self._make_bursts)
 
     def deselect(self) -> None:
         self._cs.set(self._idle)
@@ -100,23 +100,27 @@ class MockSpi:
         self.exchange(frames)
 
     def exchange(self, frames: Sequence[bytes]) -> list[bytes]:
-        spend, select, bit = self._link.clock.spend, self._cs.set, 1 / self._settings.clock
+        spend, select, transfer = self._link.clock.spend, self._cs.set, self._bus.transfer
+        selected, idle, bit = self._selected, self._idle, 1 / self._settings.clock
         replies = []
         with self._link.clock.lock:
             self._link.begin()
-            for frame in frames:
-                burst = self._burst(bytes(frame))
-                select(self._selected)
+            for burst, size, seconds in self._bursts(*map(bytes, frames)):
+                select(selected)
                 spend(bit)
-                replies.append(self._bus.transfer(burst).to_bytes(len(frame)))
-                spend((burst.length + 1) * bit)
-                select(self._idle)
+                replies.append(transfer(burst).to_bytes(size))
+                spend(seconds)
+                select(idle)
                 spend(bit)
         return list(map(self._on_wire, replies)) if self._settings.lsb_first else replies
 
     def _on_wire(self, frame: bytes) -> bytes:
         return mirror_bits(frame) if self._settings.lsb_first else frame
 
-    def _make_burst(self, frame: bytes) -> Burst:
-        settings = self._settings
-        return Burst(int.from_bytes(self._on_wire(frame)), 8 * len(frame), settings.clock, settings.mode)
+    def _make_bursts(self, *frames: bytes) -> list[tuple[Burst, int, float]]:
+        """Each with its bytes, and the seconds from its start until the select is released."""
+        hertz, mode = self._settings.clock, self._settings.mode
+        bursts = (
+            Burst(int.from_bytes(self._on_wire(frame)), 8 * len(frame), hertz, mode) for frame in frames
+        )
+        return [(burst, burst.length // 8, (burst.length + 1) * (1 / hertz)) for burst in bursts]
