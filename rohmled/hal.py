@@ -83,6 +83,13 @@ class WatchedPin(InputPin, Protocol):
         """Report each edge as (new level, time). `on_edge` may run on any thread, and never blocks."""
 
 
+class PausingPwm(PwmOutput, Protocol):
+    """One that rests low whenever the host is late."""
+
+    def take_longest_pause(self) -> float:
+        """Seconds, since the last call, as far as the host can tell."""
+
+
 class Timer(Protocol):
     def cancel(self) -> None: ...
 

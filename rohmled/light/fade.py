@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from functools import partial
 
 from rohmled import hal
 from rohmled.chips.chip import Chip
@@ -26,6 +27,7 @@ class Fade:
         self._show = show
         self._seconds = seconds
         self._started_at = chip._clock.now()
+        self._due = self._started_at
         self._old_faults = self._faults()
         self._ended = Flag()
         self._arrived = False
@@ -39,7 +41,9 @@ class Fade:
         """Whether it reached its target, and did not give way. Raises the error that stopped it, if any."""
         clock = self._chip._clock
         while not self.done and isinstance(clock, hal.Scheduler):
-            clock.wait(self._ended, self._seconds + STEP_S)
+            # A subscriber waits on the very thread that would take the steps.
+            if not clock.wait(self._ended, 2 * STEP_S) and clock.now() > self._due + STEP_S:
+                self._step_or_stop()
         if self._error:
             raise self._error
         return self._arrived
@@ -52,8 +56,8 @@ class Fade:
     def _run_here(self) -> None:
         clock = self._chip._clock
         try:
-            while (due := self._step()) is not None:
-                pause = max(0.0, due - clock.now())
+            while self._step():
+                pause = max(0.0, self._due - clock.now())
                 if isinstance(clock, hal.Scheduler):
                     clock.wait(self._ended, pause)  # in virtual time, this is when the monitor runs
                 else:
@@ -62,31 +66,34 @@ class Fade:
             self._ended.set()
 
     def _run_in_background(self, scheduler: hal.Scheduler) -> None:
-        def step() -> None:
-            try:
-                if (due := self._step()) is not None:
-                    scheduler.call_at(due, step)
-            except Exception as error:
-                log.warning("%s: a fade stopped: %s", self._chip.name, error)
-                self._error = error
-                self._ended.set()
+        if self._step_or_stop():
+            scheduler.call_at(self._due, partial(self._run_in_background, scheduler))
 
-        step()
+    def _step_or_stop(self) -> bool:
+        """Whether another step is due. An error is kept for `wait`."""
+        try:
+            return self._step()
+        except Exception as error:
+            log.warning("%s: a fade stopped: %s", self._chip.name, error)
+            self._error = error
+            self._ended.set()
+            return False
 
-    def _step(self) -> float | None:
-        """Returns when the next step is due."""
+    def _step(self) -> bool:
+        """Whether another is due."""
         chip, ends_at = self._chip, self._started_at + self._seconds
         with chip._guard:
             if self.done or self._faults() - self._old_faults:
                 self._ended.set()
-                return None
+                return False
             now = chip._clock.now()
             self._show((now - self._started_at) / self._seconds if now < ends_at else 1.0)
             if now >= ends_at:
                 self._arrived = True
                 self._ended.set()
-                return None
-            return min(ends_at, max(now + STEP_S, chip._clock.now() + _SHORTEST_PAUSE_S))
+                return False
+            self._due = min(ends_at, max(now + STEP_S, chip._clock.now() + _SHORTEST_PAUSE_S))
+            return True
 
     def _faults(self) -> set[tuple[str, float]]:
         chip = self._chip

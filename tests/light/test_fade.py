@@ -160,3 +160,13 @@ def test_on_a_plain_clock_it_can_only_block():
         panel.fade(1, 1, wait=False)
     assert panel.fade(1, 1).wait()
     assert panel.duty == 1
+
+
+def test_a_fade_that_is_waited_for_ends_even_if_its_background_is_held_up(on, mocker):
+    """As when a subscriber waits for it, on the thread that would take its steps."""
+    board, driver, model = on()
+    mocker.patch.object(board._scheduler, "call_at")
+    began = board.now()
+    assert driver.fade(0.8, seconds=1, wait=False).wait()
+    assert board.now() - began == pytest.approx(1, abs=0.05)
+    assert max(model.currents()) / AMPERES["BD9202"] == pytest.approx(LUMINANCE[0.8], rel=0.01)

@@ -1,6 +1,7 @@
+import math
 import warnings
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from rohmled import hal
 from rohmled.chips.bd81a74 import facts
@@ -11,6 +12,8 @@ from rohmled.units import show
 
 if TYPE_CHECKING:
     from rohmled.chips.diagnosis import Diagnosis
+
+_PAUSE = "pwm"  # the source of a fault that no pin shows
 
 
 class BD81A74(PwmChip):
@@ -60,6 +63,10 @@ class BD81A74(PwmChip):
             facts.EN_LOW_S, facts.discharge_time(facts.MAX_OUTPUT_V, parts.get("c_out", 0.0))
         )
         self._longest_dark = facts.counter_range(max(self._frequencies()))[0]
+        # Without r_rt, the fastest oscillator's limit would make a fault of every hiccup.
+        self._longest_pause = self._longest_dark if "r_rt" in parts else facts.COUNTER_RANGE_S[0]
+        self._pausing = cast("hal.PausingPwm", pwm) if hasattr(pwm, "take_longest_pause") else None
+        self._woke_at = math.inf  # known only from an edge of EN until the settings are loaded
         if "r_rt" in parts and self._dimmer.pwm and 1 / self._dimmer.pwm.frequency > self._longest_dark:
             problem = f"a gap of {show(self._longest_dark, 's')} between pulses may stop the chip"
             remedy = f"use {show(1 / self._longest_dark, 'Hz')} or more"
@@ -104,8 +111,36 @@ class BD81A74(PwmChip):
     def _asleep(self) -> bool:
         if self._selected != self._wiring.outputs:  # a diagnosis left it so, on a shared enable
             return True
+        if _PAUSE in self._book.active:
+            return True
         dark_since = max(self._dimmer.dark_since, self._lines[0].rose_at)
         return self._duty > 0 and self._darkens_alone and self._clock.now() - dark_since >= self._longest_dark
+
+    def _after_enable(self) -> None:
+        self._woke_at = self._clock.now()
+
+    def _load(self) -> None:
+        woke_at, self._woke_at = self._woke_at, math.inf
+        super()._load()
+        if self._pausing:
+            self._pausing.take_longest_pause()  # from before this start
+            if self._duty and not self._trial:
+                # The write has waited for the end of its first period.
+                waited = self._clock.now() - woke_at - 1 / self._pausing.frequency
+                self._judge_gap(self._wake_time + waited, "is too slow to start it: the first pulse took")
+
+    def _read_back(self) -> None:
+        if self._pausing and (pause := self._pausing.take_longest_pause()):
+            self._judge_gap(pause + 1 / self._pausing.frequency, "was fed late: the pulses paused for")
+
+    def _judge_gap(self, seconds: float, what_happened: str) -> None:
+        if seconds >= self._longest_pause:
+            detail = f"the adapter {what_happened} {show(seconds, 's')}, which may have stopped the chip"
+            self._book.begin(_PAUSE, ("long_dark",), self._clock.now(), detail)
+
+    def _lose_power(self) -> None:
+        super()._lose_power()
+        self._book.end(_PAUSE, self._clock.now())
 
     def _update(self) -> None:
         self._dimmer.write(self._trial.setting.duty if self._trial else self._duty)

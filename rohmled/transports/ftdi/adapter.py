@@ -179,6 +179,9 @@ class _Pwm(_Claim):
     def read(self) -> float:
         return self._adapter.pins.on_ticks(self._pin) / self.steps
 
+    def take_longest_pause(self) -> float:
+        return self._adapter.engine.take_longest_pause(self._pin)
+
 
 class _SpiDevice(_Claim):
     def __init__(self, adapter: FtdiAdapter, select: int, lsb_first: bool) -> None:

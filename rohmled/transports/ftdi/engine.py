@@ -31,12 +31,15 @@ class Engine:
         self._link = link
         self._pins = pins
         self._inputs = inputs
+        self._clock = scheduler
         self._pipeline = Pipeline(link, pins.product, scheduler, inputs.take_sample)
         self._lock = threading.Lock()
         self._turnstile = threading.Lock()
         self._closed = False
         self._in_step = True  # whether the pins and the replies are known to be as they are kept here
         self._background_error: AdapterError | None = None
+        self._fed_until = math.inf  # the stream cannot run dry before then
+        self._longest_pauses: dict[int, float] = {}  # by pin
         inputs.forget()
         self._pipeline.synchronise(mpsse.PLAIN_60_MHZ_CLOCK + pins.start())
         self._worker = scheduler.repeat(self._step)
@@ -45,6 +48,7 @@ class Engine:
         """Keep the pin high for that many of its steps."""
 
         def lower_first() -> None:
+            self._note_pause()  # for the pins that have pulsed until now
             # A call that fails leaves the darker of the two settings for recovery to restore.
             if ticks < self._pins.on_ticks(pin):
                 self._pins.set_on_ticks(pin, ticks)
@@ -61,6 +65,9 @@ class Engine:
         self._call(change, before_recovery=lower_first)
         if self._pins.stream:
             self._worker.wake()
+
+    def take_longest_pause(self, pin: int) -> float:
+        return self._longest_pauses.pop(pin, 0.0)
 
     def sample(self) -> int:
         def fresh_levels() -> int:
@@ -197,9 +204,17 @@ class Engine:
             if self._pipeline.queued_bytes + size > self._pins.product.fifo_bytes:
                 break
             receipts.append(self._pipeline.send(*(stream.write_with(batch) if batch else stream.plain_write)))
+            self._note_pause()
             if batch and batch.finished:
                 break
         return receipts
+
+    def _note_pause(self) -> None:
+        now = self._clock.now()
+        if (pause := now - self._fed_until) > 0:
+            for pin in self._pins.pulsing:
+                self._longest_pauses[pin] = max(pause, self._longest_pauses.get(pin, 0.0))
+        self._fed_until = now + self._pipeline.lead
 
     def _wait(self, receipt: Receipt) -> bytes:
         while receipt.data is None:

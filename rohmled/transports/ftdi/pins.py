@@ -67,6 +67,10 @@ class Pins:
         """A plain output has one."""
         return self.timetable.steps(pin) if pin in self.timetable.periods else 1
 
+    @property
+    def pulsing(self) -> list[int]:
+        return [pin for pin, ticks in self._on_ticks.items() if 0 < ticks < self.steps(pin)]
+
     def on_ticks(self, pin: int) -> int:
         return self._on_ticks.get(pin, 0)
 
