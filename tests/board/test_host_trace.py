@@ -10,7 +10,6 @@ from rohmled.board import host_trace
 from rohmled.transports.ftdi.adapter import FtdiAdapter
 from tests.rigs.bench import board_file, sigrok_words
 from tests.rigs.boards import chip
-from tests.rigs.hil_on_stack import on_the_bridge
 from tests.rigs.stacks import EXAMPLES, on_its_stack, probed_example
 from tests.rigs.traces import signals, sigrok
 
@@ -61,8 +60,7 @@ def test_the_frame_is_the_hosts_whatever_the_sim_table_says(tmp_path, trace):
 @pytest.mark.parametrize("adapter", ["ftdi", "linux", "bridge"])
 def test_pulses_are_whole_and_a_dac_shows_in_volts(trace, adapter):
     path = EXAMPLES / f"bd9394-{adapter}.toml"
-    stack = on_the_bridge if adapter == "bridge" else on_its_stack
-    with stack(path), rohmled.open(path, trace=trace) as board:
+    with on_its_stack(path), rohmled.open(path, trace=trace) as board:
         lamp = board["lamp"]
         lamp.duty = 0.4
         lamp.on()

@@ -5,8 +5,6 @@ from typing import Any, NamedTuple
 from unittest import mock
 
 import rohmled
-from rohmled.board.load import load
-from rohmled.board.simulation import Simulation
 from tests.rigs.bench import board_file
 from tests.rigs.boards import chip
 from tests.rigs.stacks import on_its_stack
@@ -53,38 +51,20 @@ class Panel(NamedTuple):
 def lit_panel(folder, transport, rows, trace=None, **others):
     """Open on virtual time, with every chip on at duty 0."""
     path = panel_file(folder, transport, rows, **others)
-    rig = _on_a_bridge if transport == "bridge" else _on_a_stack
-    with rig(path, transport) as (models, wires, *counted), rohmled.open(path, trace=trace) as board:
-        for each in board.values():
-            each.on()
-        board.sleep(0.001)
-        yield Panel(board, models, wires[TRANSPORTS[transport][1][1]], *counted)
+    options = {"cs_high": TRANSPORTS["Linux"][1][2:]} if transport == "Linux" else {}
+    with on_its_stack(path, **options) as rig:
+        transactions = _counter(rig.device, transport)
+        with rohmled.open(path, trace=trace) as board:
+            for each in board.values():
+                each.on()
+            board.sleep(0.001)
+            yield Panel(board, rig.models, rig.wires[TRANSPORTS[transport][1][1]], rig.device, transactions)
 
 
-@contextmanager
-def _on_a_stack(path, transport):
-    on_linux = transport == "Linux"
-    with on_its_stack(path, **({"cs_high": TRANSPORTS["Linux"][1][2:]} if on_linux else {})) as rig:
-
-        def transactions():
-            return (
-                sum(call.op == "spi_message" for call in rig.device.calls)
-                if on_linux
-                else len(rig.device.writes)
-            )
-
-        yield rig.models, rig.wires, rig.device, transactions
-
-
-@contextmanager
-def _on_a_bridge(path, transport):
-    from tests.rigs.micropython_bridge import micropython_bridge
-
-    simulation = Simulation(load(path))
-    with (
-        micropython_bridge(simulation) as pico,
-        mock.patch("rohmled.board.opening.SystemClock", return_value=simulation.clock),
-    ):
-        pico.to_firmware = mock.Mock(side_effect=lambda data: data)
-        (bench,) = simulation.benches.values()
-        yield simulation.models, bench.wires, pico, lambda: pico.to_firmware.call_count
+def _counter(device, transport):
+    if transport == "Linux":
+        return lambda: sum(call.op == "spi_message" for call in device.calls)
+    if transport == "bridge":
+        device.to_firmware = mock.Mock(side_effect=lambda data: data)
+        return lambda: device.to_firmware.call_count
+    return lambda: len(device.writes)

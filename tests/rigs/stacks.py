@@ -16,6 +16,7 @@ from unittest import mock
 
 from rohmled.board.load import load
 from rohmled.board.simulation import Simulation
+from tests.rigs.tools import lacking
 from tests.rigs.virtual_ftdi import VirtualFtdi
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -27,7 +28,7 @@ class Rig:
     clock: Any
     models: dict
     wires: dict
-    device: Any  # a VirtualFtdi or a FakeLinux
+    device: Any  # a VirtualFtdi, a FakeLinux or a Pico
 
 
 def probed_example(name, folder):
@@ -50,8 +51,8 @@ def on_its_stack(path, **options):
         if (chip.sim.select or chip.spi.select) == "low":
             bench.wires[chip.pins["cs"].key].drive(True)  # the pull-up that such a board has
     simulation.populate()
-    build = _linux if adapter == "linux" else _ftdi
-    with build(description, simulation.clock, bench, options) as device, _virtual_time(simulation.clock):
+    build = {"linux": _linux, "ftdi": _ftdi, "bridge": _bridge}[adapter.partition(":")[0]]
+    with build(description, simulation, bench, options) as device, _virtual_time(simulation.clock):
         yield Rig(simulation.clock, simulation.models, bench.wires, device)
 
 
@@ -59,14 +60,25 @@ def _virtual_time(clock):
     return mock.patch("rohmled.board.opening.SystemClock", return_value=clock)
 
 
-def _ftdi(description, clock, bench, options):
+def _ftdi(description, simulation, bench, options):
     product = description.adapters[0].split(":")[2].partition("/")[0]
     pulsed = {chip.pins[key].key for chip in description.chips for key in chip.pulsed}
     pulsed |= {pin.pin.key for chip in description.chips for pin in chip.pins.values() if hasattr(pin, "pin")}
-    return VirtualFtdi(clock, bench.wires, bench.buses["spi0"], product, pulsed=sorted(pulsed), **options)
+    return VirtualFtdi(
+        simulation.clock, bench.wires, bench.buses["spi0"], product, pulsed=sorted(pulsed), **options
+    )
 
 
-def _linux(description, clock, bench, options):
-    from tests.rigs.fake_linux import FakeLinux  # which needs gpiod and spidev
+def _linux(description, simulation, bench, options):
+    try:
+        from tests.rigs.fake_linux import FakeLinux
+    except ImportError:
+        lacking("gpiod and spidev (from the extra linux)")
 
-    return FakeLinux(clock, bench.wires, dict(bench.buses), bench.dacs, **options)
+    return FakeLinux(simulation.clock, bench.wires, dict(bench.buses), bench.dacs, **options)
+
+
+def _bridge(description, simulation, bench, options):
+    from tests.rigs.micropython_bridge import micropython_bridge  # which needs a pty
+
+    return micropython_bridge(simulation, **options)

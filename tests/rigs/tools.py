@@ -6,11 +6,11 @@ import shutil
 import pytest
 
 
-def lacking(what):
+def lacking(what, **options):
     """Skip and say so; in CI, which installs everything, fail."""
     if os.environ.get("CI"):
         pytest.fail(f"{what} is missing, and CI skips nothing")
-    pytest.skip(f"needs {what}")
+    pytest.skip(f"needs {what}", **options)
 
 
 def require(program, package=None):

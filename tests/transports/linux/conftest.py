@@ -6,11 +6,12 @@ import pytest
 from rohmled.sim.clock import VirtualClock
 from rohmled.sim.wires import HIGH, AnalogWire, LogicWire, OpenDrainWire, SpiBus
 from rohmled.transports import linux
+from tests.rigs.tools import lacking
 
 try:
     from tests.rigs.fake_linux import PI_BOARDS, FakeLinux
 except ImportError:  # not Linux, or no `linux` extra
-    PI_BOARDS, collect_ignore_glob = (), ["test_*.py"]
+    lacking("gpiod and spidev (from the extra linux)", allow_module_level=True)
 
 
 class Bench:
