@@ -50,6 +50,11 @@ class _Handler:
 
 def protect(board: Protected) -> None:
     _open.append(board)
+    processes = sys.modules.get("multiprocessing")
+    if len(_open) == 1 and processes and processes.parent_process():
+        from multiprocessing.util import Finalize
+
+        Finalize(None, _close_at_exit, exitpriority=0)  # a forked child ends without running atexit
     if threading.current_thread() is threading.main_thread():
         for number in _SIGNALS:
             previous = signal.getsignal(number)
@@ -76,7 +81,8 @@ def _for_each_board(action: Callable[[Protected], None]) -> None:
 
 @atexit.register
 def _close_at_exit() -> None:
-    clean = not hasattr(sys, "last_value")  # which an uncaught exception sets
+    # An uncaught exception sets last_value, except in a child process, which ends while it is on its way.
+    clean = not hasattr(sys, "last_value") and sys.exception() is None
     _for_each_board(lambda board: board._close(clean=clean))
 
 

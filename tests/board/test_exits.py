@@ -12,7 +12,8 @@ from tests.rigs.traces import signals
 
 SIGNALS = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP]
 LIGHT = """
-import os, signal, sys, time, rohmled
+import os, signal, sys, time, rohmled, rohmled.sim.model
+rohmled.sim.model.Model._violate = lambda _, *what: print("violation:", *what, flush=True)
 {before}
 board = rohmled.open(sys.argv[1], trace=sys.argv[2])
 for chip in board.values():
@@ -41,6 +42,7 @@ def child(board_file, tmp_path):
                 process.send_signal(send)
             printed = process.stdout.read()
         assert_lit_then_dark(signals(trace))
+        assert "violation" not in printed
         return process.returncode, printed
 
     return run
@@ -93,3 +95,22 @@ def test_an_ignored_signal_stays_ignored(child):
 
 def test_closing_gives_the_handlers_back(child):
     assert child("board.close(); print(signal.getsignal(signal.SIGTERM) is signal.SIG_DFL)") == (0, "True\n")
+
+
+def test_keep_holds_for_neither_a_signal_nor_an_exception(child):
+    before = "import functools; rohmled.open = functools.partial(rohmled.open, keep=True)"
+    assert child("time.sleep(100)", send=signal.SIGTERM, before=before) == (-signal.SIGTERM, "")
+    assert child("1 / 0", before=before) == (1, "")
+
+
+def test_a_forked_worker_that_never_closes_its_board_ends_dark(board_file, tmp_path):
+    path, trace = board_file(**{model: chip(model, model) for model in MODELS}), tmp_path / "run.vcd"
+    script = f"""
+import multiprocessing
+worker = multiprocessing.get_context("fork").Process(target=exec, args=({LIGHT.format(before="")!r}, {{}}))
+worker.start()
+worker.join()
+"""
+    ran = subprocess.run([sys.executable, "-c", script, path, trace], capture_output=True, text=True)
+    assert (ran.stdout, ran.stderr) == ("lit\n", "")
+    assert_lit_then_dark(signals(trace))
