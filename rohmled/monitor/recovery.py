@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,13 +11,14 @@ from rohmled import hal
 from rohmled.chips.chip import Chip
 from rohmled.chips.faults import ADAPTER, READBACK
 from rohmled.chips.spec import blame
-from rohmled.errors import Error, RangeError
+from rohmled.errors import Error, RangeError, StateError
 from rohmled.units import Quantity, quote
 
 log = logging.getLogger(__name__)
 
 MAX_TRIES = 20
 FORGIVEN_AFTER_S = 60.0  # healthy for this long, a chip has all its tries again
+_FORGIVEN_AFTER_LIT_S = 1.0  # and for this much light, since some faults are counted only during pulses
 _BACKOFF = Quantity("s", 1e-3, 3600)
 
 
@@ -53,7 +55,7 @@ class AutoRecovery:
             with chip._guard:
                 if record.timer or not self._needs_recovery(chip):
                     continue
-                if now - record.tried_at > FORGIVEN_AFTER_S:
+                if now - record.tried_at > _time_to_forgive(chip):
                     record.tries = 0
                 if record.tries < self._tries:
                     when = now + self._backoff * 2**record.tries
@@ -84,6 +86,12 @@ class AutoRecovery:
                 _logging_errors(partial(Chip.recover, chip))  # once: the back-off does any waiting
                 record.tried_at = self._scheduler.now()
         self._wake()
+
+
+def _time_to_forgive(chip: Chip) -> float:
+    with suppress(StateError, ZeroDivisionError):  # an adopted chip may not tell its duty
+        return max(FORGIVEN_AFTER_S, _FORGIVEN_AFTER_LIT_S / chip.duty)
+    return FORGIVEN_AFTER_S
 
 
 def _logging_errors(step: Callable[[], None]) -> None:

@@ -84,3 +84,14 @@ def test_it_never_relights_a_chip_that_was_turned_off(lit):
     driver.off()
     board.sleep(60)
     assert (driver.status().state, any(model.currents())) == ("off", False)
+
+
+def test_a_short_that_takes_minutes_to_show_still_uses_up_the_tries(one):
+    """A BD81A74 counts 109 ms of pulses, which at this duty is 109 s."""
+    board, dash, model = one("BD81A74", sim={"faults": ["led_short:3"]})
+    dash.duty = 0.001
+    dash.on()
+    board.monitor.auto_recover(tries=3)
+    board.sleep(3600)
+    assert [event.pin for event in board.monitor.events if event.active] == ["fail2"] * 4 + ["recovery"]
+    assert not any(model.currents())
