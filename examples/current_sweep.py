@@ -8,6 +8,7 @@ The meter needs PyVISA and a VISA library, such as pyvisa-py.
 
 import argparse
 from contextlib import ExitStack
+from pathlib import Path
 
 import rohmled
 
@@ -19,7 +20,10 @@ parser.add_argument("chip")
 parser.add_argument("--meter", help="the multimeter's VISA resource name")
 parser.add_argument("--simulate", action="store_true")
 parser.add_argument("--output", default="current_sweep.csv")
+parser.add_argument("--overwrite", action="store_true")
 args = parser.parse_args()
+if Path(args.output).exists() and not args.overwrite:
+    parser.error(f"{args.output} exists; name another --output, or add --overwrite")
 if not (args.meter or args.simulate):
     parser.error("give --meter, or --simulate")
 
@@ -42,7 +46,16 @@ with ExitStack() as stack:
     chip.brightness = 1.0  # the chip stays dark until the sweep turns it on
     lowest, highest = chip.current_range
     currents = [lowest + (highest - lowest) * step / (STEPS - 1) for step in range(STEPS)]
-    rows = rohmled.sweep(board, args.chip, "current", currents, settle=0.5, meter=measure, output=args.output)
+    rows = rohmled.sweep(
+        board,
+        args.chip,
+        "current",
+        currents,
+        settle=0.5,
+        meter=measure,
+        output=args.output,
+        overwrite=args.overwrite,
+    )
 
 for row in rows:
     expected = row["current"] * row["duty"]  # the meter reads the mean

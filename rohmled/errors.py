@@ -36,6 +36,10 @@ class UnsupportedError(Error, RuntimeError):
     """This adapter or this wiring can never do what was asked."""
 
 
+class AbsentError(UnsupportedError, AttributeError):
+    """This board or chip has no such member, so that `hasattr(board, "sim")` works too."""
+
+
 class ChipError(Error, OSError):
     """The adapter works, but the chip does not answer as it should."""
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
-from decimal import Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from numbers import Real
 
 from rohmled.errors import RangeError, WrongTypeError
@@ -48,7 +48,8 @@ class Quantity:
         amount = _read(value, self.unit) if isinstance(value, str) else as_number(value)
         if not self.low <= amount <= self.high:
             allowed = f"{show(self.low, self.unit)} to {show(self.high, self.unit)}"
-            problem = f"{show(amount, self.unit)} is outside {allowed}"
+            where = f"outside {allowed}" if math.isfinite(self.high) else f"below {show(self.low, self.unit)}"
+            problem = f"{show(amount, self.unit)} is {where}"
             raise RangeError(problem + self._likely_slip(value, amount))
         return amount
 
@@ -73,7 +74,8 @@ DURATION = Quantity("s", 0, math.inf)
 def as_number(value: object) -> float:
     """Any finite real number, but not a truth value."""
     if isinstance(value, bool) or not isinstance(value, _NUMBERS):
-        raise WrongTypeError(f"{quote(value)} is not a number")
+        hint = "; write it bare, such as 0.06 for 60 mA or 0.4 for 40 %" if isinstance(value, str) else ""
+        raise WrongTypeError(f"{quote(value)} is not a number{hint}")
     try:
         number = float(value)
     except OverflowError:
@@ -103,7 +105,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     import difflib  # only a refusal needs it
 
     words = list(known)
-    nearest = difflib.get_close_matches(word[:_LONGEST_TEXT], words, n=1)
+    nearest = [each for each in words if sorted(each) == sorted(word)]  # letters that changed places
+    nearest = difflib.get_close_matches(word[:_LONGEST_TEXT], nearest or words, n=1)
     return (f"did you mean {nearest[0]}? " if nearest else "") + f"allowed: {', '.join(words)}"
 
 
@@ -116,6 +119,15 @@ def show(amount: float, unit: str) -> str:
     power = 3 * math.floor(math.log10(abs(float(f"{amount:.4g}"))) / 3)
     power = max(-12, min(0 if unit == "s" else 9, power))
     return f"{amount / 10**power:.4g} {_PRINTED_PREFIXES[power]}{unit}"
+
+
+def show_least(amount: float, unit: str) -> str:
+    """A lower bound, rounded up so that the figure itself is within it."""
+    return show(float(Context(4, ROUND_CEILING).create_decimal(f"{amount:.10g}")), unit)
+
+
+def show_most(amount: float, unit: str) -> str:
+    return show(float(Context(4, ROUND_FLOOR).create_decimal(f"{amount:.10g}")), unit)
 
 
 def _read(text: str, unit: str) -> float:

@@ -11,7 +11,7 @@ from rohmled.board import exits
 from rohmled.board.assemble import assemble, assemble_zones
 from rohmled.board.description import Description
 from rohmled.chips.spec import blame
-from rohmled.errors import AdapterError, NotFoundError, ShutdownError, UnsupportedError
+from rohmled.errors import AbsentError, AdapterError, NotFoundError, ShutdownError
 from rohmled.guard import Guard
 from rohmled.monitor.monitor import Monitor
 from rohmled.transports.adapter import Adapter
@@ -75,7 +75,7 @@ class Board(ByName[Any]):
     def zones(self) -> "Zones":
         """The panel that the board file's `[zones]` table maps out."""
         if self._zones is None:
-            raise _AbsentError(
+            raise AbsentError(
                 'this board has no zones; give its file a [zones] table, with grid = [["chip.1", ...], ...]'
             )
         return self._zones
@@ -84,7 +84,7 @@ class Board(ByName[Any]):
     def sim(self) -> Mapping[str, Any]:
         """The model behind each chip of a simulated board."""
         if self._models is None:
-            raise _AbsentError("this board is real; open it with simulate=True to get models")
+            raise AbsentError("this board is real; open it with simulate=True to get models")
         return ByName(self._models)
 
     def now(self) -> float:
@@ -172,10 +172,6 @@ class Board(ByName[Any]):
 
     def _live_chips(self) -> list[Any]:
         return [self._chips[chip.name] for chip in self._description.chips if chip.adapter in self._opened]
-
-
-class _AbsentError(UnsupportedError, AttributeError):
-    """So that `hasattr(board, "sim")` works too."""
 
 
 def _all_of(steps: list[Callable[[], None]]) -> None:

@@ -9,6 +9,7 @@ from rohmled.chips.spec import CURRENT, PIN_VOLTAGE
 from rohmled.units import Quantity, show
 
 _WIDTH = 110
+_NO_RATING = '# max_current = "...mA"  # give the LEDs\' rating, which no call may then exceed'
 
 
 def board_text(name: str, plan: Plan, report: ChipReport | None = None) -> str:
@@ -23,6 +24,7 @@ def board_text(name: str, plan: Plan, report: ChipReport | None = None) -> str:
         f"[chips.{name}]",
         f'model = "{spec.model}"',
         *(f"{key} = {_written(value, kinds.get(key))}" for key, value in plan.options.items()),
+        *([] if "max_current" in plan.options else [_NO_RATING]),
         "",
         f"[chips.{name}.pins]",
         *(f"{key} = {_written(value, PIN_VOLTAGE)}" for key, value in plan.pins.items()),

@@ -15,8 +15,9 @@ from rohmled.board.registry import DRIVERS, find_driver
 from rohmled.board.sharing import check_sharing
 from rohmled.board.text import read_tables
 from rohmled.errors import BoardError, WrongTypeError
+from rohmled.light.perceived import Perceived
 from rohmled.outfiles import AnyPath
-from rohmled.units import quote, suggest
+from rohmled.units import quote
 
 
 def load(path: AnyPath) -> Description:
@@ -36,7 +37,11 @@ def describe(tables: dict[str, Any]) -> Description:
         raise BoardError(
             "chips: the file names no chip; each needs a table of its own, such as [chips.panel]"
         )
-    description = Description(tuple(_chip(name, keys, board.get("adapter")) for name, keys in chips.items()))
+    # All models first: a table under a misspelt name has none, and its chip only seems to lack keys.
+    drivers = {name: _driver(name, keys) for name, keys in chips.items()}
+    description = Description(
+        tuple(_chip(name, drivers[name], keys, board.get("adapter")) for name, keys in chips.items())
+    )
     kinds = {adapter == transports.MOCK for adapter in description.adapters}
     if len(kinds) > 1:
         raise BoardError(
@@ -55,19 +60,19 @@ def _read_later(value: object) -> object:
     return value
 
 
-def _chip(name: str, keys: object, board_adapter: str | None) -> ChipDescription:
+def _driver(name: str, keys: object) -> type[Perceived]:
     if not name or not name.isprintable() or any(letter.isspace() for letter in name):
         raise BoardError(f"chips: {quote(name)} cannot name a chip; use one word, such as [chips.panel]")
     with _reporting(f"{name}: "):
         keyed = schema.lower_keys(keys)
-        if "model" not in keyed:
-            misspelt = [key for key in keyed if suggest(key, ["model"]).startswith("did")]
-            problem = (
-                "unknown key; did you mean model?" if misspelt else f"is missing; use {', '.join(DRIVERS)}"
-            )
-            raise vol.Invalid(problem, [misspelt[0] if misspelt else "model"])
-        driver = schema.table({"model": find_driver})({"model": keyed["model"]})["model"]
-        options = schema.chip(driver._spec)(keyed)
+        schema.require_key(keyed, "model", f"use {', '.join(DRIVERS)}")
+        driver: type[Perceived] = schema.table({"model": find_driver})({"model": keyed["model"]})["model"]
+    return driver
+
+
+def _chip(name: str, driver: type[Perceived], keys: object, board_adapter: str | None) -> ChipDescription:
+    with _reporting(f"{name}: "):
+        options = schema.chip(driver._spec)(schema.lower_keys(keys))
     del options["model"]
     adapter = options.pop("adapter", board_adapter)
     if adapter is None:

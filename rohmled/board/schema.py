@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import voluptuous as vol
@@ -18,29 +19,43 @@ Check = Callable[[Any], Any]
 _LEVEL = Choice(("high", "low"))
 _SUPPLY = Quantity("V", 0.5, 40)
 _GAIN = Quantity("", 1e-3, 100)
+_DOUBTFUL_RATING_A = 5
 _FAULT = re.compile(r"\s*(?P<fault>\w+)\s*(?::\s*(?P<string>[0-9]{1,3})\s*)?")
 
 
 def table(
-    fields: Mapping[str, Check], required: Collection[str] = (), build: Callable[..., Any] = dict
+    fields: Mapping[str, Check],
+    required: Collection[str] = (),
+    build: Callable[..., Any] = dict,
+    homes: Mapping[str, str] = MappingProxyType({}),
 ) -> Check:
-    """Checks a table with keys in any letter case, and passes the result to `build` by keyword."""
-    missing = f"is missing; required here: {', '.join(required)}"
-    schema = vol.Schema(
-        {
-            (vol.Required(key, missing) if key in required else vol.Optional(key)): explaining(check)
-            for key, check in fields.items()
-        }
-    )
+    """Checks a table with keys in any letter case, and passes the result to `build` by keyword.
+
+    `homes` says where the keys of neighbouring tables belong.
+    """
+    schema = vol.Schema({key: explaining(check) for key, check in fields.items()})
 
     def check_table(value: object) -> Any:
         keyed = lower_keys(value)
         for key in keyed:
             if key not in fields:
-                raise vol.Invalid(f"unknown key; {suggest(key, fields)}", [key])
-        return build(**schema(keyed))
+                remedy = f"it belongs {homes[key]}" if key in homes else suggest(key, fields)
+                raise vol.Invalid(f"unknown key; {remedy}", [key])
+        checked = schema(keyed)
+        for key in required:  # in order, which voluptuous does not keep
+            if key not in keyed:
+                raise vol.Invalid(f"is missing; required here: {', '.join(required)}", [key])
+        return build(**checked)
 
     return check_table
+
+
+def require_key(keyed: Mapping[str, Any], key: str, remedy: str) -> None:
+    """For the key that decides which others a table may have."""
+    if key not in keyed:
+        if misspelt := [each for each in keyed if suggest(each, [key]).startswith("did")]:
+            raise vol.Invalid(f"unknown key; did you mean {key}?", [misspelt[0]])
+        raise vol.Invalid(f"is missing; {remedy}", [key])
 
 
 def lower_keys(value: object) -> dict[str, Any]:
@@ -79,18 +94,22 @@ def settings(spec: ChipSpec) -> dict[str, Check]:
     return {
         "strings": _whole(1, spec.outputs),
         "outputs_per_string": _whole(1, max(spec.ties)),
-        "max_current": CURRENT,
+        "max_current": _rating,
         **spec.options,
     }
 
 
 def chip(spec: ChipSpec) -> Check:
     pins = {key: _PIN_CHECKS.get(pin.role, _logic_pin) for key, pin in spec.pins.items()}
+    homes = dict.fromkeys(["model", "adapter", *settings(spec)], "directly in the chip's table")
+    homes |= dict.fromkeys(pins, "in the chip's pins") | dict.fromkeys(spec.all_parts, "in the chip's parts")
+    if spec.spi_clock:
+        homes |= dict.fromkeys(Spi._fields, "in the chip's spi")
     fields: dict[str, Check] = {
         "model": _text,
         "adapter": adapter,
-        "pins": table(pins, [key for key, pin in spec.pins.items() if pin.required]),
-        "parts": table(spec.all_parts, list(spec.parts)[:1]),
+        "pins": table(pins, [key for key, pin in spec.pins.items() if pin.required], homes=homes),
+        "parts": table(spec.all_parts, list(spec.parts)[:1], homes=homes),
         **settings(spec),
     }
     sim: dict[str, Check] = {"faults": _faults, "parts": table(spec.all_parts)}
@@ -103,9 +122,9 @@ def chip(spec: ChipSpec) -> Check:
             "bit_order": _bit_order,
             "bus": _text,
         }
-        fields["spi"] = table({**framing, **bus, "readback": flag, "verify": flag}, build=Spi)
+        fields["spi"] = table({**framing, **bus, "readback": flag, "verify": flag}, build=Spi, homes=homes)
     fields["sim"] = table(sim, build=SimTable)
-    return lambda keyed: table(fields)({"pins": {}, "parts": {}, **keyed})
+    return lambda keyed: table(fields, homes=homes)({"pins": {}, "parts": {}, **keyed})
 
 
 def _text(value: object) -> str:
@@ -122,6 +141,14 @@ def _whole(lowest: int, highest: int) -> Check:
         return int(number)
 
     return check
+
+
+def _rating(value: object) -> float:
+    """Milliamperes that have lost their unit would lift the limit, and no other check would notice."""
+    amperes = CURRENT(value)
+    if amperes >= _DOUBTFUL_RATING_A and not str(value).strip()[-1].isalpha():
+        raise BoardError(f'{amperes:g} would mean amperes; write "{amperes:g}mA" or "{amperes:g}A"')
+    return amperes
 
 
 def _bit_order(value: object) -> str:
@@ -187,8 +214,7 @@ _DACS = {
 def _analog_pin(value: object) -> Any:
     if isinstance(value, dict):
         keyed = lower_keys(value)
-        if "dac" not in keyed:
-            raise vol.Invalid(f"is missing; use one of {', '.join(map(quote, _DACS))}", ["dac"])
+        require_key(keyed, "dac", f"use one of {', '.join(map(quote, _DACS))}")
         kind = table({"dac": Choice(tuple(_DACS))})({"dac": keyed.pop("dac")})["dac"]
         return _DACS[kind](keyed)
     if isinstance(value, str) and value.strip().upper() == "VREF":

@@ -47,9 +47,7 @@ class Simulation:
     def populate(self) -> None:
         for chip in self._chips:
             if chip.name not in self.models:
-                model = chip.spec.model
-                model_class = getattr(import_module(f"rohmled.sim.{model.lower()}"), f"{model}Model")
-                self.models[chip.name] = model_class(self.clock, self._footprints[chip.name])
+                self.models[chip.name] = model_class(chip.spec.model)(self.clock, self._footprints[chip.name])
                 with blame(chip.name, "sim.faults"):
                     for fault, string in chip.sim.faults:
                         self.models[chip.name].inject(fault, string)
@@ -138,6 +136,11 @@ class Simulation:
             name, full_scale = mock_dac_name(chip, key), dac.full_scale
         bench.full_scales[name] = full_scale
         return bench.dacs.setdefault(name, AnalogWire())
+
+
+def model_class(model: str) -> type[Model]:
+    found: type[Model] = getattr(import_module(f"rohmled.sim.{model.lower()}"), f"{model}Model")
+    return found
 
 
 def _current(model: Model, index: int) -> float:

@@ -1,5 +1,6 @@
 """Steps one setting of one chip, and reads a meter at each step."""
 
+import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager, suppress
@@ -18,6 +19,8 @@ from rohmled.chips.spec import Choice, blame
 from rohmled.errors import AdapterError, Error, RangeError, StateError, WrongTypeError
 from rohmled.outfiles import AnyPath
 from rohmled.units import DURATION, as_fraction, as_number, quote, show
+
+log = logging.getLogger(__name__)
 
 MAX_STEPS = 1_000_000
 DEFAULT_SETTLE_S = 0.1
@@ -114,6 +117,8 @@ class Sweep:
 
     def run(self, results: Results, *, progress: bool = True) -> list[Row]:
         self._chip._require_free()
+        if self._setting == "current" and _known(self._chip, "duty") == 0:
+            log.warning("%s: the duty is 0, so this sweep gives no light", self._chip.name)
         with closing(results), ExitStack() as stack:
             stack.callback(self._board.monitor.subscribe(self._hear))
             advance = stack.enter_context(self._progress_bar(progress))

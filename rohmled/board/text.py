@@ -21,12 +21,17 @@ _MARKS = (  # UTF-32 first: one of its marks begins like one of UTF-16's
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _COMMENT_OR_STRING = re.compile(r"""#[^\n]*|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?""")
-_GREEK_OHM_SIGN = re.compile(rb"[0-9][ kKmM]*\xd9")
+_CODE_PAGES = ("cp1252", "cp1253", "cp932", "cp936", "cp949", "cp950")
+_OHM_OR_MICRO = re.compile("[0-9][ kKmM]*[\N{GREEK CAPITAL LETTER OMEGA}\N{OHM SIGN}µμ]")
+
+
+def read_text(path: AnyPath) -> str:
+    text = _decode(_read(path)).lstrip("\N{BYTE ORDER MARK}").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
 
 
 def read_tables(path: AnyPath) -> dict[str, Any]:
-    text = _decode(_read(path)).lstrip("\N{BYTE ORDER MARK}").replace("\r\n", "\n").replace("\r", "\n")
-    text = text.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
+    text = read_text(path)
     _check_depth(text)
     try:
         return tomllib.loads(text)
@@ -56,10 +61,11 @@ def _decode(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding:
             raise BoardError(f"starts like {encoding.upper()} but is not; save it as UTF-8") from None
-    # Windows code pages agree on ASCII and on µ. A wrong guess at the rest can spoil only comments and
-    # names: a value with a strange letter in it is refused.
+    # Windows code pages agree on ASCII, so take the one that finds the most Ω and µ. A wrong guess can spoil
+    # only comments and names: a value with a strange letter in it is refused.
     data = data.removeprefix(codecs.BOM_UTF8)
-    return data.decode("cp1253" if _GREEK_OHM_SIGN.search(data) else "cp1252", errors="replace")
+    texts = (data.decode(page, errors="replace") for page in _CODE_PAGES)
+    return max(texts, key=lambda text: len(_OHM_OR_MICRO.findall(text)))
 
 
 def _check_depth(text: str) -> None:
@@ -77,6 +83,8 @@ def _show_line(text: str, message: str) -> str:
     line = text.split("\n")[int(place[1]) - 1]
     if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
         return f", in {quote(line.strip())}; use straight quotes"
+    if re.search(r"=\s*(True|False|TRUE|FALSE)\b", line):
+        return f", in {quote(line.strip())}; write true and false in lower case"
     unquoted = re.search(r"=\s*[^\s\"'[{][^\s\"'=]*\s*$", line[: int(place[2])])
     return f", in {quote(line.strip())}" + (
         '; words and values with a unit need quotes: "130k"' if unquoted else ""

@@ -9,6 +9,7 @@ from rohmled import hal
 from rohmled.chips.current import Current
 from rohmled.chips.enable import EnableLine
 from rohmled.chips.faults import ADAPTER, READBACK, RECOVERY, FailPin, FaultBook, State, Status
+from rohmled.chips.settable import Settable
 from rohmled.chips.shutdown import shut_down
 from rohmled.chips.spec import ChipSpec, Tied, blame
 from rohmled.chips.wiring import Wiring
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from rohmled.chips.diagnosis import Diagnosis, Trial
 
 
-class Chip(ABC):
+class Chip(Settable, ABC):
     """One LED driver chip. Settings made while it is off take effect at `on`.
 
     Underscored members are shared inside the package: with enable lines, the board and the monitor.
@@ -206,22 +207,22 @@ class Chip(ABC):
     def _before_enable(self) -> None:
         self._current.apply()
 
-    def _after_enable(self) -> None:  # noqa: B027
+    def _after_enable(self) -> None:
         """Runs for every chip on the line, also for those that stay off."""
 
     def _after_disable(self) -> None:
         self._current.apply_lowest()
 
-    def _check_start(self) -> None:  # noqa: B027
+    def _check_start(self) -> None:
         """Warn of a start that the datasheet advises against, before any pin moves."""
 
-    def _check_recover(self) -> None:  # noqa: B027
+    def _check_recover(self) -> None:
         """Refuse if this board gives no way to clear the latches."""
 
-    def _read_back(self) -> None:  # noqa: B027
+    def _read_back(self) -> None:
         """Look for faults that no pin shows."""
 
-    def _distrust(self) -> None:  # noqa: B027
+    def _distrust(self) -> None:
         """A transfer failed, so the chip may not hold what it was sent."""
 
     def _darkening_writes(self) -> list[tuple[hal.SpiDevice, list[bytes]]]:

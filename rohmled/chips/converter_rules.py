@@ -8,7 +8,7 @@ from rohmled.chips.converter import Topology
 from rohmled.chips.rating_rules import input_voltage
 from rohmled.chips.spread import Spread, across, as_spread
 from rohmled.chips.worksheet import Figure, Level, Worksheet, show_range
-from rohmled.units import show
+from rohmled.units import show, show_most
 
 THIN_MARGIN = 0.05  # where a datasheet's rule has the chip's extremes in it, but not those of the parts
 _BANDWIDTH_SHARE = 0.1  # of the switching frequency
@@ -121,7 +121,7 @@ def check_sensed_ocp(sheet: Worksheet, threshold: Spread, *, at_minimum: bool = 
         sheet.put("peak_sense_voltage", "V", sheet["peak_current"] * sheet.parts["r_cs"])
     largest = threshold.min / (1 + THIN_MARGIN)
     check_ocp_margin(
-        sheet, "parts.r_cs", lambda peak: f"make r_cs {show(largest / peak, 'ohm')} or less", at_minimum
+        sheet, "parts.r_cs", lambda peak: f"make r_cs {show_most(largest / peak, 'ohm')} or less", at_minimum
     )
 
 

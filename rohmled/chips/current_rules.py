@@ -10,7 +10,7 @@ from rohmled.chips.dimmer import PulseLimits
 from rohmled.chips.spread import Spread
 from rohmled.chips.worksheet import Figure, Worksheet, show_range
 from rohmled.errors import BoardError
-from rohmled.units import show
+from rohmled.units import show, show_least, show_most
 
 _FEWEST_DAC_STEPS = 32
 _SPANNED = 0.99  # of the voltage that the range needs
@@ -70,7 +70,8 @@ def _fixed(sheet: Worksheet, setting: Setting, volts: float) -> tuple[float, flo
         ohms = setting.ohms(limit / tied, volts)
         if not 0 < ohms < math.inf:
             return f"change the voltage on {setting.pin}"
-        return f"make {setting.resistor} {show(ohms, 'ohm')} or {direction}"
+        bound = (show_least if direction == "more" else show_most)(ohms, "ohm")
+        return f"make {setting.resistor} {bound} or {direction}"
 
     lowest, highest = (limit * tied for limit in setting.allowed)
     floor = Figure(f"the chip's minimum{each}", lowest)

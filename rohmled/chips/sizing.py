@@ -8,6 +8,7 @@ import math
 from rohmled.chips.converter import divider_ratio, divider_top
 from rohmled.chips.plan import Plan
 from rohmled.chips.spread import Spread
+from rohmled.units import show
 
 _RIPPLE_SHARE = 0.4  # of the inductor's mean current
 _OCP_MARGIN = 1.2
@@ -42,6 +43,9 @@ def fit_ovp(
     Where it cannot be both, a rating that is not `binding` gives way.
     """
     if output := plan.sheet().values.get("output_voltage"):
+        if binding and output.typ > pin_max_volts * usable:
+            problem = f"the output would be {show(output.typ, 'V')}, and the chip allows"
+            raise plan.refuse("leds_per_string", f"{problem} {show(pin_max_volts * usable, 'V')}; use fewer")
         least, roomy = (output.max * margin / (threshold.min * usable) for margin in _OVP_MARGINS)
         wanted = max(least, min(roomy, pin_max_volts * _RATING_SHARE / threshold.max))
         fit_divider(plan, "ovp", wanted, pin_max_volts / threshold.typ if binding else math.inf)

@@ -26,7 +26,7 @@ class Value(click.ParamType[float]):
             self.fail(str(error), param, ctx)
 
 
-FRACTION = Value("percent", Quantity("%", 0, 1))
+FRACTION = Value("share", Quantity("%", 0, 1))
 AMPERES = Value("current", Quantity("A", 0, 20))
 SECONDS = Value("time", DURATION)
 

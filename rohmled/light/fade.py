@@ -123,6 +123,8 @@ def start_fade(
         raise UnsupportedError(f"{chip.name}: its clock runs nothing in the background, so a fade must wait")
     with chip._guard:
         chip._require_open()
+        if wait and duration and target and not chip._on:
+            log.warning("%s is off, so this fade gives no light; call on() first", chip.name)
         show = plan(target)
         chip._stop_fades(channel)
         fade = chip._fades[channel] = Fade(chip, show, duration)

@@ -4,7 +4,6 @@ Every pytest run loads this module, so it imports the rest only once a test asks
 """
 
 from collections.abc import Callable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -136,7 +135,8 @@ def meter(board: "Board", request: pytest.FixtureRequest) -> Callable[[Any], lis
     """meter(chip) gives the mean amperes in each connected string. A real rig supplies rohmled_meter."""
     from rohmled.pytest_plugin.instruments import measure, model_meter
 
-    return partial(measure, model_meter(board.sim) if hasattr(board, "sim") else _supplied(request, "meter"))
+    read = model_meter(board.sim) if hasattr(board, "sim") else _supplied(request, "meter")
+    return lambda chip: measure(read, board[chip] if isinstance(chip, str) else chip)
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from difflib import get_close_matches
 from functools import partial
 from typing import Any
 
@@ -54,14 +55,26 @@ class Relays:
 
     def inject(self, chip: Any, fault: str, string: int | None = None) -> None:
         """Bring a fault about, or skip the test if no relay can. With no `string`, any one will do."""
+        __tracebackhide__ = True  # so that a skip names the test's line
         wanted = (chip.name, fault) if string is None else (chip.name, fault, string)
         for key, switch in self._switches.items():
             if key[: len(wanted)] == wanted:
                 self._releases.callback(switch, False)  # first: a switch that fails may have moved
                 switch(True)
                 return
+        _refuse_misspelling(fault)
         pytest.skip(f"the rig has no relay for {':'.join(map(str, wanted[1:]))} on {chip.name}")
 
     def clear(self) -> None:
         """Remove the cause of every injected fault. What a chip has latched stays latched."""
         self._releases.close()
+
+
+def _refuse_misspelling(fault: str) -> None:
+    """It would skip for ever. A name like no other may be one of some rig's own."""
+    from rohmled.board.registry import DRIVERS
+    from rohmled.board.simulation import model_class
+
+    known = {name for model in map(model_class, DRIVERS) for name in model.FAULTS + model.STRING_FAULTS}
+    if fault not in known and (near := get_close_matches(str(fault).lower(), known, n=1, cutoff=0.8)):
+        pytest.fail(f"relays.inject: no chip has the fault {fault!r}; did you mean {near[0]}?", pytrace=False)

@@ -175,7 +175,7 @@ def test_the_file_says_what_is_achieved():
         ("BD9394", {"current": None}, "current: is missing"),
         ("BD9202", {"leds_per_string": 18, "led_vf": 3.2}, "58.35 V"),
         ("BD9202", {"pwm_frequency": "2kHz"}, "2 kHz is outside 97.66 Hz to 976.6 Hz"),
-        ("BD81A74", {"leds_per_string": 13, "led_vf": 3.2}, "42.7 V"),
+        ("BD81A74", {"leds_per_string": 13, "led_vf": 3.2}, "42.6 V"),
         ("BD81A74", {"v_in": 48}, "48 V, over the operating maximum of 35 V"),
         ("BD6586", {"current": 0.02, "frequency": "2MHz"}, "fixed at 1 MHz"),
         ("BD6586", {"current": 0.02, "leds_per_string": 9, "led_vf": 3.2}, "OVP level of 25.5 V"),
@@ -186,3 +186,8 @@ def test_the_file_says_what_is_achieved():
 def test_an_impossible_target_is_refused_with_the_reason(model, targets, reason):
     with pytest.raises(rohmled.RangeError, match=f"^{model}: .*{reason}"):
         design(model, **{"current": "60mA", **targets})
+
+
+def test_too_many_leds_are_blamed_and_no_resistor_that_was_never_given():
+    with pytest.raises(rohmled.RangeError, match=r"leds_per_string: .*65 V, and the chip allows 40 V"):
+        rohmled.design("BD81A74", current=0.08, leds_per_string=20, led_vf=3.2, v_in=12)

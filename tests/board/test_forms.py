@@ -37,6 +37,10 @@ FORMS = {
     "UTF-16 unmarked": lambda text: retyped(text).encode("utf-16-le"),
     "Western code page": lambda text: f"# Größe\n{retyped(text)}".replace("Ω", "ohm").encode("cp1252"),
     "Greek code page": lambda text: retyped(text).encode("cp1253"),
+    **{
+        page: lambda text, page=page: retyped(text).replace("\N{MICRO SIGN}", "\u03bc").encode(page)
+        for page in ("cp1253", "cp932", "cp936", "cp949", "cp950")
+    },
 }
 
 
@@ -48,10 +52,8 @@ def test_each_form_gives_the_clean_files_result(tmp_path, form):
 
 
 @pytest.mark.parametrize("path", FILES, ids=lambda path: f"{path.parent.name}/{path.name}")
-def test_each_file_lights_when_simulated_with_pins_in_any_case(tmp_path, path):
-    text = re.sub(r'"(A[CD]|GPIO|GP)\d+"', lambda pin: pin[0].lower(), path.read_text(encoding="utf-8"))
-    (tmp_path / "board.toml").write_text(text, encoding="utf-8")
-    with rohmled.open(tmp_path / "board.toml", simulate=True) as board:
+def test_each_file_lights_when_simulated(path):
+    with rohmled.open(path, simulate=True) as board:
         for chip in board.values():
             chip.brightness = 0.7
             chip.on()
@@ -70,6 +72,7 @@ def test_each_file_lights_when_simulated_with_pins_in_any_case(tmp_path, path):
         (b"\x89PNG\r\n\x1a\n\0\0", "not valid TOML"),
         (codecs.BOM_UTF16_LE + b"a", "UTF-16"),
         (b"r_set = 130k", "need quotes"),
+        (b"readback = True", "in lower case"),
         ("adapter = \N{LEFT DOUBLE QUOTATION MARK}mock".encode(), "straight quotes"),
         (b"a = " + b"9" * 5000, "not valid TOML"),
     ],

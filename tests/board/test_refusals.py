@@ -23,6 +23,14 @@ def no_pin_moves(monkeypatch):
         (chip("BD9202") | {"model": "BD9220"}, r"model: .*did you mean BD9202"),
         (chip("BD9202") | {"model": None}, r"model: is missing"),
         (chip("BD9202", max_curent=1), r"max_curent: unknown key; did you mean max_current\?"),
+        (chip("BD9202", max_current=15), r'max_current: 15 would mean amperes; write "15mA"'),
+        (chip("BD9202", max_current="20"), r'max_current: 20 would mean amperes; write "20mA"'),
+        (chip("BD9202", leds_per_string=8), r"leds_per_string: unknown key; it belongs in the chip's parts"),
+        (chip("BD9202", parts={"max_current": 0.1}), r"parts\.max_current: .*directly in the chip's table"),
+        (chip("BD9202", select="high"), r"select: unknown key; it belongs in the chip's spi"),
+        (chip("BD9202", parts={"r_rbt": "51k"}), r"parts\.r_rbt: .*did you mean r_brt\?"),
+        (chip("BD9202", pins={"vset": {"dacc": "mock"}}), r"pins\.vset\.dacc: .*did you mean dac\?"),
+        (chip("BD9202", pins={"cs": None, "en": None, "vset": None}), r"pins\.cs: is missing"),
         (chip("BD9202", pins={"fial1": "x"}), r"pins\.fial1: .*did you mean fail1\?"),
         (chip("BD9202", parts={"R_SET": 1}), r"parts\.R_SET: is given twice"),
         (chip("BD9202", parts={"r_set": None}), r"parts\.r_set: is missing"),
@@ -131,3 +139,10 @@ def test_on_a_real_adapter(board_file, table, message):
 def test_an_adapter_that_is_none(board_file, adapter):
     with pytest.raises(rohmled.BoardError, match="adapter: "):
         rohmled.open(board_file(adapter, panel=chip("BD9394")), simulate=True)
+
+
+def test_a_table_under_a_misspelt_name_is_blamed(board_file):
+    whole = chip("BD81A74")
+    path = board_file(dash=whole | {"pins": None}, dahs={"pins": whole["pins"]})
+    with pytest.raises(rohmled.BoardError, match="dahs: model: is missing"):
+        rohmled.open(path)

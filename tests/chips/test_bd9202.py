@@ -270,3 +270,15 @@ def test_bad_duties_change_nothing(duties):
 def test_channels_count_from_1_to_8(number):
     with pytest.raises(IndexError, match="1 to 8"):
         bare()[0].channels[number]
+
+
+def test_a_program_may_subclass_a_driver_and_mock_its_methods(mocker):
+    class Labelled(rohmled.BD9202):
+        pass
+
+    options = {"frame": "R0AAAAAADDDDDDDD", "readback": False}
+    own, plain = Labelled(mocker.Mock(), **options), rohmled.BD9202(mocker.Mock(), **options)
+    own.label = "left"
+    on = mocker.patch.object(plain, "on")
+    plain.on()
+    assert (own.label, on.call_count) == ("left", 1)

@@ -111,3 +111,21 @@ def test_a_closed_board_refuses_calls(one, name):
         with pytest.raises(rohmled.StateError, match="closed"):
             call()
     assert not any(model.currents())
+
+
+@pytest.mark.parametrize(
+    ("setting", "message"),
+    [
+        ("brigthness", "did you mean brightness"),
+        ("max_current", "cannot be set"),
+        ("pwm_frequency", "cannot be set"),
+        ("strings", "cannot be set"),
+        ("on", r"call on\(\)"),
+    ],
+)
+def test_a_name_that_is_no_setting_is_refused(one, name, setting, message):
+    _, driver, _ = one(name)
+    for owner in (driver, *([driver.channels[1]] if name == "BD9202" and setting != "on" else [])):
+        with pytest.raises(AttributeError, match=message) as caught:
+            setattr(owner, setting, 1)
+        assert isinstance(caught.value, rohmled.Error)

@@ -6,7 +6,7 @@ import pytest
 
 from rohmled.chips.converter import divider_top
 from tests.rigs.boards import chip
-from tests.rigs.checking import checked, parts, says
+from tests.rigs.checking import checked, parts, says, sound
 
 
 def report(model, given="", **changes):
@@ -278,3 +278,47 @@ class TestBD81A74:
         assert found["largest_inductor"] == pytest.approx(12 * 4.5**2 * 0.8 / (20 * 0.05 * 4 * 300e3))
         assert found["sense_dissipation"] == pytest.approx((0.2 / 0.075) ** 2 * 0.075)
         assert found["bare_pin_pulse"] == pytest.approx(10 / 300e3)
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        ("BD9394", {"uvlo_voltage": 7.2, "uvlo_release_voltage": 7.5}),
+        ("BD81A74", {"uvlo_voltage": 3.5, "uvlo_release_voltage": 4.0, "ovp_release_voltage": 1.94 * 13}),
+        ("BD94062", {"restart_time": 0.524}),
+        ("BD6586", {"uvlo_voltage": 2.35, "uvlo_release_voltage": 2.55, "soft_start_time": 1e-3}),
+        ("BD6586", {"scp_voltage": 0.1, "led_short_voltage": 11.5}),
+    ],
+)
+def test_the_levels_and_times_of_the_tables(model, expected):
+    found = checked(sound(model)).values
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "time_constant"),
+    [
+        ("BD9202", "lc_resonance", math.sqrt(47e-6 * 220e-6)),
+        ("BD9202", "esr_zero", 0.02 * 220e-6),
+        ("BD9202", "compensation_zero", 300 * 1e-6),
+        ("BD9394", "compensation_zero", 2e3 * 2.2e-6),
+        ("BD9394", "compensation_pole", 2e3 * 470e-12),
+    ],
+)
+def test_the_corner_frequencies(model, name, time_constant):
+    assert checked(sound(model)).values[name] == pytest.approx(1 / (2 * math.pi * time_constant))
+
+
+def test_the_bd6586s_converter():
+    """From 5 V to 20 V and 80 mA, at 1 MHz and 80 %: the inductor's mean current is 400 mA."""
+    found = values("BD6586", "v_in=5 leds_per_string=6 led_vf=3.25 inductor=10u c_out=10u")
+    ripple = 15 * 5 / (10e-6 * 20 * 1e6)
+    assert (found["inductor_ripple"], found["peak_current"]) == pytest.approx((ripple, 0.4 + ripple / 2))
+    assert found["output_ripple"] == pytest.approx(0.08 / (10e-6 * 0.8 * 1e6))
+    assert found["dissipation"] == pytest.approx(4.6e-3 * 5 + 0.4**2 * 0.32 * 0.75 + 4 * 0.6 * 0.02)
+
+
+def test_a_suggested_resistor_is_on_the_safe_side():
+    """5000 / 80 mA, and 5 % on top, is 65.625k."""
+    assert says(report("BD81A74", "r_iset=63k", max_current="80mA"), "warning", "65.63 kohm or more")
+    assert not report("BD81A74", "r_iset=65.63k", max_current="80mA").findings

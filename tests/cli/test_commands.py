@@ -35,6 +35,8 @@ def test_demo_shows_five_chips_and_a_fault():
     output = run("demo").stdout
     assert all(model in output for model in MODELS)
     assert "31.9 31.9 0.0 31.9" in output  # 79.78 mA x 409 / 1024, around the broken string
+    for means in ("24.0 24.0 24.0 24.0", "84.0", "8.0 8.0 8.0 8.0", "20.0 20.0 20.0 20.0"):
+        assert f"model measures {means} mA" in output  # 40 % of 60, 210, 20 and 50 mA
     assert "fail2 fault (led_open or led_short)" in output
 
 
@@ -44,6 +46,16 @@ def test_init_gives_a_file_that_lights(tmp_path, model):
     (found,) = chips("set", tmp_path / "board.toml", "--duty", "50%", "--for", "1s").values()
     assert found["model"] == model
     assert all(found["simulated_currents"])
+
+
+def test_what_probe_prints_can_be_pasted_into_what_init_wrote(tmp_path):
+    path, text = tmp_path / "board.toml", run("init", "BD9202").stdout
+    path.write_text(text)
+    printed = run("probe", path).stdout
+    assert printed.startswith("# In [chips.panel.spi]:")
+    path.write_text(text.replace('"mock"', '"ftdi://ftdi:232h/1"', 1) + printed)
+    with on_its_stack(path):
+        assert chips("set", path, "--duty", "50%", "--for", "1s")["panel"]["state"] == "ok"
 
 
 def test_init_overwrites_nothing(tmp_path):

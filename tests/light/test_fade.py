@@ -170,3 +170,9 @@ def test_a_fade_that_is_waited_for_ends_even_if_its_background_is_held_up(on, mo
     assert driver.fade(0.8, seconds=1, wait=False).wait()
     assert board.now() - began == pytest.approx(1, abs=0.05)
     assert max(model.currents()) / AMPERES["BD9202"] == pytest.approx(LUMINANCE[0.8], rel=0.01)
+
+
+def test_a_fade_of_a_chip_that_is_off_says_so(one, caplog):
+    _, driver, _ = one("BD9202")
+    driver.fade(0.8, seconds=1)
+    assert "call on() first" in caplog.text

@@ -8,7 +8,7 @@ from rohmled.chips.bd81a74 import facts
 from rohmled.chips.pwm_chip import PwmChip
 from rohmled.chips.spec import Tied
 from rohmled.errors import BoardWarning
-from rohmled.units import show
+from rohmled.units import show, show_least
 
 if TYPE_CHECKING:
     from rohmled.chips.diagnosis import Diagnosis
@@ -69,7 +69,7 @@ class BD81A74(PwmChip):
         self._woke_at = math.inf  # known only from an edge of EN until the settings are loaded
         if "r_rt" in parts and self._dimmer.pwm and 1 / self._dimmer.pwm.frequency > self._longest_dark:
             problem = f"a gap of {show(self._longest_dark, 's')} between pulses may stop the chip"
-            remedy = f"use {show(1 / self._longest_dark, 'Hz')} or more"
+            remedy = f"use {show_least(1 / self._longest_dark, 'Hz')} or more"
             warnings.warn(f"{self._name}: pwm_frequency: {problem}; {remedy}", BoardWarning, stacklevel=2)
 
     def diagnose(self) -> "Diagnosis":

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from rohmled.chips.bd9202 import registers
 from rohmled.chips.bd9202.registers import Register
+from rohmled.chips.settable import Settable
 from rohmled.chips.spec import blame
 from rohmled.errors import NotFoundError, RangeError
 from rohmled.units import quote
@@ -13,12 +14,16 @@ if TYPE_CHECKING:
     from rohmled.chips.bd9202.driver import BD9202
 
 
-class Channel:
+class Channel(Settable):
     """One string."""
 
     def __init__(self, chip: "BD9202", number: int) -> None:
         self._chip = chip
-        self.number = number
+        self._number = number
+
+    @property
+    def number(self) -> int:
+        return self._number
 
     @property
     def duty(self) -> float:

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 # With PWMEN clear these light nothing, and no stuck line echoes them.
 _GREETING = ((DUTIES[1][0].address, 0x5A), (DUTIES[2][0].address, 0xA5))
 _DRAIN = Quantity("s", 0, 3600)
+_assign = object.__setattr__  # for the hot path, where the check of names would cost a twentieth
 
 
 class BD9202(Chip):
@@ -146,7 +147,8 @@ class BD9202(Chip):
         """Take new levels, with no I/O. Returns the frames that they need, or None if frames will not do."""
         current = self._current
         settled = current.known and current.share == 1.0  # which spares a DAC's sums
-        self._levels, current.share = wanted, 1.0
+        _assign(self, "_levels", wanted)
+        current.share = 1.0
         if not self._running or self._trial or not self._port.trusted:
             return None
         if not settled and current.pending_change():

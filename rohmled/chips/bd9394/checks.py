@@ -8,7 +8,7 @@ from rohmled.chips.converter import Topology, corner_frequency
 from rohmled.chips.current_rules import Setting, check_current, check_dimming
 from rohmled.chips.spread import Spread, across, plus_minus
 from rohmled.chips.worksheet import Figure, Worksheet, show_range
-from rohmled.units import show
+from rohmled.units import show, show_least
 
 _THIN_CROSSOVER = 0.6  # leaves twice the recommended crossover without a warning
 
@@ -76,7 +76,7 @@ def _timing(sheet: Worksheet) -> None:
     if sheet.needs("min_start_duty", "t_rise", "soft_start_time"):
         rise, soft_start = parts["t_rise"], sheet["soft_start_time"]
         sheet.put("min_start_duty", "%", across(operator.truediv, rise, soft_start))
-        remedy = f"make c_ss more than {show(parts['c_ss'] * rise / soft_start.min, 'F')}"
+        remedy = f"make c_ss more than {show_least(parts['c_ss'] * rise / soft_start.min, 'F')}"
         sheet.at_most("parts.c_ss", Figure("t_rise", rise, "s"), Figure("the soft start", soft_start), remedy)
 
 

@@ -17,7 +17,7 @@ _WATCH_S = 0.5  # before --keep lets go: a BD81A74 takes 0.2 s to flag a short
 @click.command("set")
 @options.board
 @options.chip
-@click.option("--brightness", type=options.FRACTION, help="As perceived, such as 40%.")
+@click.option("--brightness", type=options.FRACTION, help="As perceived: 40% or 0.4. A bare 1 is full light.")
 @click.option("--duty", type=options.FRACTION, help="The share of the time lit.")
 @click.option("--current", type=options.AMPERES, help="In each string while lit, such as 60mA. Needs a DAC.")
 @options.duration
@@ -36,7 +36,7 @@ def command(
     """Light a chip, or all, until Ctrl-C."""
     settings = {key: value for key in ("current", "duty", "brightness") if (value := given[key]) is not None}
     if not settings or {"duty", "brightness"} <= settings.keys():
-        raise click.UsageError("give --brightness or --duty, with or without --current")
+        raise click.UsageError("give either --brightness or --duty, with or without --current")
     board = unopened(path, simulate, trace)
     _apply(chosen(board, chip), settings)  # a value out of reach is refused before any pin moves
 

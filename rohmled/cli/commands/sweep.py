@@ -88,7 +88,7 @@ class _Printed(Results):
 
 def _swept(values: dict[str, list[float]]) -> str:
     if ("duty" in values) == ("brightness" in values):
-        raise click.UsageError("give --duty or --brightness, with or without --current")
+        raise click.UsageError("give either --duty or --brightness, with or without --current")
     stepped = [key for key in values if len(values[key]) > 1]
     if len(stepped) != 1:
         raise click.UsageError("give a range to exactly one setting, such as --duty 0..100%")
