@@ -17,6 +17,7 @@ from rohmled import transports
 from rohmled.board.load import load
 from rohmled.board.simulation import Simulation
 from rohmled.clock import SystemClock
+from tests.rigs.manual import DOCS, blocks
 from tests.rigs.micropython_bridge import micropython_bridge
 from tests.rigs.tools import lacking, require
 
@@ -177,3 +178,10 @@ def test_a_board_without_a_bridge_is_refused(lab):
     target = lab.target({"RawSerialPort": {"port": lab.pico.port}}, str(EXAMPLES / "two-bd9202-mock.toml"))
     with pytest.raises(rohmled.BoardError, match="one bridge, and this has 0"):
         target.get_driver("RohmledDriver")
+
+
+def test_the_manuals_test_runs(lab):
+    names = {}
+    exec(*blocks(DOCS / "labgrid.md", "python"), names)
+    names["test_dims"](lab.target({"RawSerialPort": {"port": lab.pico.port}}))
+    assert lab.currents() == pytest.approx([LIT * 0.25] * 4, rel=0.01)

@@ -3,25 +3,19 @@
 import re
 import shlex
 import shutil
-from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 
 import rohmled
 from rohmled.cli import main
+from tests.rigs.manual import ROOT, blocks
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-RIG_PAGES = ("testing.md", "labgrid.md")  # their code needs a rig's fixtures, so it is only compiled
+RIG_PAGES = ("testing.md", "labgrid.md")  # the plugin's and labgrid's own tests run their code
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
-
-
-def pages(language=None):
-    chosen = [page for page in PAGES if language is None or blocks(page, language)]
+def pages(chosen=PAGES):
     return pytest.mark.parametrize("page", chosen, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -29,28 +23,40 @@ def pages(language=None):
 def clone(tmp_path, monkeypatch):
     """A folder with the examples, and as bench.toml the manual's own board, simulated and in good health."""
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    shutil.copy(ROOT / "docs" / "local-dimming.png", tmp_path / "night.png")
     board = blocks(ROOT / "docs" / "board-file.md", "toml")[0].partition("[chips.lamp.sim]")[0]
     (tmp_path / "bench.toml").write_text(board.replace("ftdi://ftdi:232h/1", "mock"))
     monkeypatch.chdir(tmp_path)
     return tmp_path
 
 
-@pages("python")
-def test_the_python_runs(page, clone):
-    names = {"rohmled": rohmled, "lux": lambda: 100.0}
+@pages([page for page in PAGES if blocks(page, "python") and page.name not in RIG_PAGES])
+def test_the_python_runs_as_pasted(page, clone):
     for block in blocks(page, "python"):
-        code = compile(block, page.name, "exec")
-        if page.name not in RIG_PAGES:
-            exec(code, names)
-    if "board" in names:
-        assert not any(any(model.currents()) for model in names["board"].sim.values())
+        names = {}
+        exec(compile(block, page.name, "exec"), names)
+        if "board" in names:
+            assert not any(any(model.currents()) for model in names["board"].sim.values())
+
+
+@pages([ROOT / "docs" / name for name in ("bench.md", "local-dimming.md", "check.md")])
+def test_the_commands_on_the_examples_run(page, clone):
+    lines = re.findall(
+        r"^(?: {4}|\$ )?rohmled ((?:design|\w+ examples/).*)", page.read_text(encoding="utf-8"), re.M
+    )
+    runs = [CliRunner().invoke(main, shlex.split(line)) for line in lines if not line.startswith("watch")]
+    assert {run.exit_code for run in runs} == {0}, [run.output for run in runs]
 
 
 def test_the_readmes_commands_run(clone):
     lines = [
         line for block in blocks(PAGES[0], "sh") for line in block.splitlines() if line.startswith("rohmled ")
     ]
-    assert [CliRunner().invoke(main, shlex.split(line)[1:]).exit_code for line in lines] == [0, 0, 0]
+    assert [CliRunner().invoke(main, shlex.split(line, comments=True)[1:]).exit_code for line in lines] == [
+        0,
+        0,
+        0,
+    ]
 
 
 @pages()

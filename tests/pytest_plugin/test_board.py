@@ -2,6 +2,8 @@
 
 import pytest
 
+from tests.rigs.manual import DOCS, blocks
+
 
 def test_the_board_ends_dark_however_the_test_ends(on_a_rig):
     result = on_a_rig("""
@@ -154,3 +156,49 @@ def test_a_rigs_mistakes_are_named_and_never_skipped(on_a_rig):
     assert "gave 1 readings for keys, which has 3 strings" in result.tests("failed")["test_meter[bench]"]
     assert "'led_open' is not a key" in result.tests("error")["test_relays[bench]"]
     assert "'multimeter' not found" in result.tests("error")["test_lookup[bench]"]
+
+
+def test_a_misspelt_fault_fails_and_a_meter_takes_a_name(simulate):
+    run = simulate("""
+        def test_typo(board, relays):
+            relays.inject(board["panel"], "led_opne")
+
+        def test_own_fault(board, relays):
+            relays.inject(board["panel"], "brownout")
+
+        def test_name(meter):
+            assert meter("keys") == [0, 0, 0]
+    """)
+    assert [run.functions(outcome) for outcome in ("failed", "skipped", "passed")] == [
+        {"test_typo"},
+        {"test_own_fault"},
+        {"test_name"},
+    ]
+    assert "did you mean led_open?" in run.output
+
+
+def test_the_manuals_rig_and_test_work_together(on_a_rig):
+    instruments = """
+import types
+models = {}
+
+@pytest.fixture(autouse=True)
+def wired(stack):
+    models.update(stack.models)
+
+@pytest.fixture(scope="session")
+def dmm():
+    return types.SimpleNamespace(amperes=lambda channel: models["panel"].currents()[channel - 1])
+
+@pytest.fixture(scope="session")
+def relay_card():
+    def relay(*fault):
+        def switch(on):
+            (models["panel"].inject if on else models["panel"].clear)(*fault)
+        return types.SimpleNamespace(set=switch)
+    return {1: relay("led_open", 3), 2: relay("ovp")}
+"""
+    run = on_a_rig("\n".join([instruments, *blocks(DOCS / "testing.md", "python")]), "-k", "not keys")
+    assert run.functions("passed") == {"test_an_open_string_is_reported", "test_the_light_is_as_set"}, (
+        run.output
+    )
