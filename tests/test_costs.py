@@ -54,6 +54,21 @@ class TestImports:
         assert drivers(modules) == {"bd9202"}
         assert not modules & {*OPTIONAL, "rohmled.chips.bd9202.diagnosis"}
 
+    def test_no_module_of_ours_needs_linux_but_its_transport(self):
+        """click and pyserial choose their own by the system, so they load first."""
+        program = """
+import importlib, pkgutil, sys, click, pyftdi.ftdi, serial, rohmled
+posix_only = "fcntl termios tty pty pwd grp resource posix gpiod spidev"
+sys.modules.update(dict.fromkeys(posix_only.split()))
+for package in ("board", "chips", "cli.commands", "monitor", "sim", "transports"):
+    path = importlib.import_module(f"rohmled.{package}").__path__
+    for module in pkgutil.walk_packages(path, f"rohmled.{package}.", onerror=lambda name: None):
+        if not module.name.startswith("rohmled.transports.linux"):
+            importlib.import_module(module.name)
+"""
+        modules = loaded_by(program)
+        assert {"rohmled.transports.ftdi.link", "rohmled.transports.bridge.port"} <= modules
+
     def test_a_command_loads_no_other(self):
         modules = loaded_by("from rohmled.cli import main; main(['show', '--help'], standalone_mode=False)")
         assert {name for name in modules if ".commands." in name} == {"rohmled.cli.commands.show"}

@@ -70,7 +70,15 @@ def test_it_is_starting_for_524_ms_after_the_board_opens(one):
     assert (bar.status().state, model.currents()) == ("ok", pytest.approx([0.21]))
 
 
-def test_the_mode_changes_only_while_dark_and_adim_goes_first(one):
+def test_adim_is_set_before_the_mode_pins(one):
+    _, bar, model = one("BD94062", pins=DRIVEN, mode="QR", current="200mA", over_duty_protection=False)
+    changes = pin_changes(model)
+    bar.duty = 0.25
+    bar.on()
+    assert [change.pin for change in changes] == ["adim", "sel", "dutyon", "pwm"]
+
+
+def test_the_mode_changes_only_while_dark(one):
     bar, model = started(one, 0.25, pins=DRIVEN, current="200mA", over_duty_protection=False)
     changes = pin_changes(model)
     for key, value in (("mode", "QR"), ("over_duty_protection", True)):

@@ -62,10 +62,16 @@ class Bench(RuleBasedStateMachine):
     def set_duty(self, duty):
         if self.call(setattr, self.chip, "duty", duty):
             self.shares = [duty] * self.chip.strings
+        else:  # only near the ends can a pulse or a gap be too short
+            assert duty != 0
+            assert not (self.pulses and 0.02 < duty < 0.98 * self.most_duty)
 
     @rule(brightness=FRACTIONS)
     def set_brightness(self, brightness):
         assert self.call(setattr, self.chip, "brightness", brightness)
+        self.expect_brightness(brightness)
+
+    def expect_brightness(self, brightness):
         self.take_rounded_brightness()
         luminance = ((brightness + 0.16) / 1.16) ** 3 if brightness > 0.08 else brightness / 9.033  # CIE 1931
         if self.pulses:  # 0.006 is over half of the widest gap between duties
@@ -73,11 +79,17 @@ class Bench(RuleBasedStateMachine):
 
     @rule(brightness=FRACTIONS, seconds=PAUSES)
     def fade(self, brightness, seconds):
-        assert self.call(self.chip.fade, brightness, seconds / 5)
-        self.take_rounded_brightness()
+        arrived = []
+        self.board.monitor.poll()
+        assert self.call(lambda: arrived.append(self.chip.fade(brightness, seconds / 5).wait()))
+        if arrived == [True]:
+            self.expect_brightness(brightness)
+        else:  # it met an error, or gave way to a fault
+            assert not arrived or any(event.active for event in self.board.monitor.poll())
+            self.take_rounded_brightness()
 
     def take_rounded_brightness(self):
-        """As the driver rounded it. `set_brightness` holds that to the curve; a fade may have given way."""
+        """As the driver rounded it. `expect_brightness` holds that to the curve."""
         duties = (
             [each.duty for each in self.chip.channels]
             if self.chip.model == "BD9202"
@@ -100,6 +112,9 @@ class Bench(RuleBasedStateMachine):
             self.current = share * self.limit
             if deep:
                 self.take_rounded_brightness()
+        else:
+            lowest, highest = self.chip.current_range
+            assert not lowest <= share * self.limit <= highest
 
     @rule(seconds=PAUSES)
     def wait(self, seconds):
@@ -113,9 +128,8 @@ class Bench(RuleBasedStateMachine):
             if fault in self.model.STRING_FAULTS
             else None
         )
-        if (
-            fault != "vbat_off"
-        ):  # no driver can know that the supply has gone, and a high input then breaks a rule
+        # No driver can know that the supply has gone, and a high input then breaks a rule.
+        if fault != "vbat_off":
             self.model.inject(fault, string)
 
     @rule(nth=st.integers(1, 8))

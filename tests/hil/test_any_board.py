@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.rigs.boards import MODELS
 from tests.rigs.pytest_run import ROOT, run_hil, run_pytest
 
 BOARDS = sorted((Path(__file__).parent / "boards").glob("*.toml"))
@@ -73,3 +74,9 @@ def test_the_soak_lasts_as_long_as_asked(copy):
 def test_a_senseless_option_is_refused(tmp_path, option):
     run = run_hil(tmp_path, [], option)
     assert (run.status, "is not a number above 0" in run.output) == (pytest.ExitCode.USAGE_ERROR, True)
+
+
+def test_with_no_option_it_runs_on_the_examples(tmp_path):
+    passed = run_hil(tmp_path, [], "-k", "test_soak").tests("passed")
+    examples = {f"{model.lower()}-{adapter}" for model in MODELS for adapter in ("ftdi", "linux", "bridge")}
+    assert {f"test_soak[{example}]" for example in examples} <= set(passed)

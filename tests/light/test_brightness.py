@@ -92,6 +92,7 @@ def test_a_bd9202_has_taken_the_lower_duty_before_its_current_rises(started):
         (chip("BD9394"), 5e-3 / 30e-6),
         (chip("BD9394", pins={"nadim": DAC}), 5e-3 / 30e-6 * (7.12 - 1.5) / (7.12 - 5)),
         (chip("BD6586", dimming="power"), 100),
+        (chip("BD94062", pins={"adim": DAC}), 5e-3 / 1e-9 * 1.5 / 0.45),  # the mock's tick is 1 ns
     ],
 )
 def test_the_dimming_ratio_is_reported_and_reached(started, table, ratio):

@@ -178,3 +178,27 @@ def test_after_sigkill_the_board_is_dark_within_the_time_out(name, tmp_path, sol
         finally:
             host.kill()
     assert pico.watchdog_resets == 0
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_second_process_is_refused_and_a_signal_darkens_the_first(tmp_path, solder, number):
+    example = Example("bd9394", tmp_path, solder, live=True)
+    url = f"{example.pico.url}?dark_after=60s"  # so that it is not the time-out that darkens it
+    example.path.write_text(example.path.read_text().replace("bridge:/dev/ttyACM0", url))
+    command = [sys.executable, "-m", "rohmled", "set", example.path, "--duty", "50%"]
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
+    ) as host:
+        try:
+            assert "holding" in host.stderr.readline()
+            second = subprocess.run(command, capture_output=True, text=True)
+            assert (second.returncode, "busy" in second.stderr, example.shows(0.5)) == (3, True, True)
+            host.send_signal(number)
+            assert host.wait() == -number
+            assert example.shows(0)
+        finally:
+            host.kill()
