@@ -67,7 +67,6 @@ class BD6586Model(Model):
         self._inputs = {pin: self._input(pin) for pin in ("en1", "en2", "pwm")}
         self._en1, self._en2, self._pwm = self._inputs.values()
         self._dac = self._analog_input("iset")
-        self._connected = {output for outputs in self._strings.values() for output in outputs}
         self._power = LogicWire(self._power_waveform(), tied=self._en1.tied and self._en2.tied)
         self._dimmings = (
             _Dimming("PWM", self._pwm, self._power, PWM_MIN_PULSE_S, PWM_MAX_HZ),
@@ -118,9 +117,6 @@ class BD6586Model(Model):
         conducting = self._connected.intersection(selection) - self._outputs_with("led_open")
         # The boost backs off to protect a shorted string's pin, which starves the whole strings.
         return conducting & self._outputs_with("led_short") or conducting
-
-    def _outputs_with(self, fault: str) -> set[int]:
-        return {output for n, outputs in self._strings.items() if self._has(fault, n) for output in outputs}
 
     def _power_waveform(self) -> Waveform:
         """The chip is on while either EN pin is high."""

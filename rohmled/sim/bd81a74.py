@@ -1,6 +1,5 @@
 """Behavioural model of the BD81A74: four current sinks behind a buck-boost converter."""
 
-from collections.abc import Iterable
 from itertools import product
 
 from rohmled.sim.clock import VirtualClock
@@ -75,7 +74,6 @@ class BD81A74Model(Model):
         self._fail1 = self._fail_pin("fail1")
         self._fail2 = self._fail_pin("fail2")
 
-        self._connected = self._outputs_of(self._strings)
         self._set_current = ISET_GAIN_A_OHM / self._parts["r_iset"] if self._parts["r_iset"] else 0.0
         self._oscillator_hz = OSCILLATOR_HZ_OHM / self._parts.get("r_rt", DEFAULT_R_RT_OHM)
         soft_start_s = self._parts.get("c_ss", DEFAULT_C_SS_F) * SOFT_START_END_V / SOFT_START_CURRENT_A
@@ -139,12 +137,6 @@ class BD81A74Model(Model):
 
     def _leden_levels(self) -> tuple[bool, bool]:
         return self._leden[0].high, self._leden[1].high
-
-    def _outputs_of(self, strings: Iterable[int]) -> frozenset[int]:
-        return frozenset(out for string in strings for out in self._strings[string])
-
-    def _outputs_with(self, fault: str) -> frozenset[int]:
-        return self._outputs_of(string for string in self._strings if self._has(fault, string))
 
     def _conducting_outputs(self) -> frozenset[int]:
         """Those that are switched on and have a string that feeds them."""

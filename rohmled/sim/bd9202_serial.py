@@ -135,31 +135,35 @@ class SerialInterface:
             self._on_write()
 
     def _shift(self, burst: Burst) -> int | None:
-        answer = self._receive(burst) if self._selected and burst.length and self._can_follow(burst) else None
+        answer = self._receive(burst) if self._selected else None
         if self._stuck_level is None:
             return answer
         return (1 << burst.length) - 1 if self._stuck_level else 0
 
-    def _can_follow(self, burst: Burst) -> bool:
-        """Whether the frame is still intact with this burst in it."""
+    def _receive(self, burst: Burst) -> int | None:
+        bits, length, frequency, mode = burst
+        if not length:
+            return None
         if self._lost or self._clock.now() < self._awake_from:
             self._lost = True
-            return False
-        if burst.frequency > _MAX_CLOCK_HZ:
-            self._lost = True
-            self._violate("spi_clock", f"{burst.frequency / 1e6:g} MHz, over {_MAX_CLOCK_HZ / 1e6:g} MHz")
-        if burst.mode != self._mode:
-            self._lost = True
-            self._violate("spi_mode", f"mode {burst.mode}, but the chip speaks mode {self._mode}")
-        return not self._lost
-
-    def _receive(self, burst: Burst) -> int | None:
-        self._clocks += burst.length
-        self._word |= burst.bits << _FRAME_BITS >> self._clocks  # bits after the 16th fall off the end
-        if self._clocks < self._layout.command_clocks:
             return None
-        is_read, address, _ = self._layout.decode(self._word)
+        if frequency > _MAX_CLOCK_HZ or mode != self._mode:
+            self._lose_frame(frequency, mode)
+            return None
+        layout = self._layout
+        self._clocks = clocks = self._clocks + length
+        self._word |= bits << _FRAME_BITS >> clocks  # bits after the 16th fall off the end
+        if clocks < layout.command_clocks:
+            return None
+        is_read, address, _ = layout.decode(self._word)
         if not is_read or address > LAST_ADDRESS:
             return None
-        low_bits = self._layout.low_bits[self._registers.read(address)]
-        return ~(low_bits << self._clocks >> _FRAME_BITS) & (1 << burst.length) - 1
+        low_bits = layout.low_bits[self._registers.read(address)]
+        return ~(low_bits << clocks >> _FRAME_BITS) & (1 << length) - 1
+
+    def _lose_frame(self, frequency: float, mode: int) -> None:
+        self._lost = True
+        if frequency > _MAX_CLOCK_HZ:
+            self._violate("spi_clock", f"{frequency / 1e6:g} MHz, over {_MAX_CLOCK_HZ / 1e6:g} MHz")
+        if mode != self._mode:
+            self._violate("spi_mode", f"mode {mode}, but the chip speaks mode {self._mode}")

@@ -98,11 +98,7 @@ class BD9394Model(Model):
         } - self._unused
 
     def _open_outputs(self) -> set[int]:
-        connected = {output for outputs in self._strings.values() for output in outputs}
-        return (set(self._led_counters) - connected) | self._outputs_with("led_open")
-
-    def _outputs_with(self, fault: str) -> set[int]:
-        return {output for n, outputs in self._strings.items() if self._has(fault, n) for output in outputs}
+        return (set(self._led_counters) - self._connected) | self._outputs_with("led_open")
 
     def _evaluate(self) -> None:
         self._check_nadim()

@@ -67,6 +67,7 @@ class Model(ABC):
         self._broken_rules: set[str] = set()
         self._listeners: list[Callable[[], None]] = []
         self._strings = self._connect_strings()  # string number -> its outputs
+        self._connected = {output for outputs in self._strings.values() for output in outputs}
 
     def currents(self) -> list[float]:
         """Mean amperes in each string, string 1 first. A place with no string reads 0."""
@@ -132,6 +133,9 @@ class Model(ABC):
 
     def _has(self, fault: str, string: int | None = None) -> bool:
         return (fault, string) in self._faults
+
+    def _outputs_with(self, fault: str) -> set[int]:
+        return {output for n, outputs in self._strings.items() if self._has(fault, n) for output in outputs}
 
     def _fault_key(self, fault: str, string: int | None) -> tuple[str, int | None]:
         if fault in self.STRING_FAULTS:

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 # With PWMEN clear these light nothing, and no stuck line echoes them.
 _GREETING = ((DUTIES[1][0].address, 0x5A), (DUTIES[2][0].address, 0xA5))
 _DRAIN = Quantity("s", 0, 3600)
-_assign = object.__setattr__  # for the hot path, where the check of names would cost a twentieth
 
 
 class BD9202(Chip):
@@ -147,7 +146,10 @@ class BD9202(Chip):
         """Take new levels, with no I/O. Returns the frames that they need, or None if frames will not do."""
         current = self._current
         settled = current.known and current.share == 1.0  # which spares a DAC's sums
-        _assign(self, "_levels", wanted)
+        if self._levels:
+            self._levels[:] = wanted  # an assignment would pay for Settable's check
+        else:
+            self._levels = wanted.copy()
         current.share = 1.0
         if not self._running or self._trial or not self._port.trusted:
             return None

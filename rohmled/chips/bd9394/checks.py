@@ -28,7 +28,7 @@ def _current(sheet: Worksheet) -> None:
     nadim, key = sheet.pins["nadim"], "pins.nadim"
     linear = show_range(facts.NADIM_LINEAR_V, "V")
     if isinstance(nadim, float):
-        if facts.NADIM_LINEAR_V[1] < nadim < facts.NADIM_UNUSED_FROM_V or nadim > facts.NADIM_ABSOLUTE_MAX_V:
+        if facts.is_undefined(nadim):
             undimmed = show_range((facts.NADIM_UNUSED_FROM_V, facts.NADIM_ABSOLUTE_MAX_V), "V")
             sheet.find(
                 "error",

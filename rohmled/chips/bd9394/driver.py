@@ -42,7 +42,7 @@ class BD9394(PwmChip):
         if not isinstance(nadim, int | float | str):
             return wiring.dac_current("nadim", nadim, per_output, facts.NADIM_LINEAR_V, limits)
         volts = wiring.volts("nadim", nadim)
-        if facts.NADIM_LINEAR_V[1] < volts < facts.NADIM_UNUSED_FROM_V or volts > facts.NADIM_ABSOLUTE_MAX_V:
+        if facts.is_undefined(volts):
             raise wiring.refuse("pins.nadim", f"{show(volts, 'V')} is undefined; use 0 to 5 V, or 7 to 35 V")
         return wiring.fixed_current("parts.r_iset and pins.nadim", per_output(volts), limits)
 

@@ -85,6 +85,10 @@ SPEC = ChipSpec(
 )
 
 
+def is_undefined(nadim: float) -> bool:
+    return NADIM_LINEAR_V[1] < nadim < NADIM_UNUSED_FROM_V or nadim > NADIM_ABSOLUTE_MAX_V
+
+
 def led_current(nadim: float, r_iset: float) -> float:
     """Amperes in one output. NADIM between 5 V and 7 V is undefined."""
     if nadim >= NADIM_UNUSED_FROM_V:
