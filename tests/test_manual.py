@@ -9,7 +9,8 @@ from click.testing import CliRunner
 
 import rohmled
 from rohmled.cli import main
-from tests.rigs.manual import ROOT, blocks
+from tests.rigs.manual import blocks
+from tests.rigs.pytest_run import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RIG_PAGES = ("testing.md", "labgrid.md")  # the plugin's and labgrid's own tests run their code

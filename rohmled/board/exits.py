@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from types import FrameType
 from typing import Any, Protocol
 
@@ -51,16 +51,22 @@ class _Handler:
 def protect(board: Protected) -> None:
     _open.append(board)
     processes = sys.modules.get("multiprocessing")
-    if len(_open) == 1 and processes and processes.parent_process():
-        from multiprocessing.util import Finalize
-
-        Finalize(None, _close_at_exit, exitpriority=0)  # a forked child ends without running atexit
+    if processes and processes.parent_process():
+        _close_when_the_worker_ends(os.getpid())
     if threading.current_thread() is threading.main_thread():
         for number in _SIGNALS:
             previous = signal.getsignal(number)
             # An ignored signal stays ignored, as under nohup. None is a handler that Python cannot call.
             if previous not in (signal.SIG_IGN, None) and not isinstance(previous, _Handler):
                 signal.signal(number, _Handler(previous))
+
+
+@cache  # once a process
+def _close_when_the_worker_ends(process_id: int) -> None:
+    """A forked child ends without running atexit."""
+    from multiprocessing.util import Finalize
+
+    Finalize(None, _close_at_exit, exitpriority=0)
 
 
 def release(board: Protected) -> None:

@@ -101,7 +101,8 @@ def settings(spec: ChipSpec) -> dict[str, Check]:
 
 def chip(spec: ChipSpec) -> Check:
     pins = {key: _PIN_CHECKS.get(pin.role, _logic_pin) for key, pin in spec.pins.items()}
-    homes = dict.fromkeys(["model", "adapter", *settings(spec)], "directly in the chip's table")
+    own = settings(spec)
+    homes = dict.fromkeys(["model", "adapter", *own], "directly in the chip's table")
     homes |= dict.fromkeys(pins, "in the chip's pins") | dict.fromkeys(spec.all_parts, "in the chip's parts")
     if spec.spi_clock:
         homes |= dict.fromkeys(Spi._fields, "in the chip's spi")
@@ -110,7 +111,7 @@ def chip(spec: ChipSpec) -> Check:
         "adapter": adapter,
         "pins": table(pins, [key for key, pin in spec.pins.items() if pin.required], homes=homes),
         "parts": table(spec.all_parts, list(spec.parts)[:1], homes=homes),
-        **settings(spec),
+        **own,
     }
     sim: dict[str, Check] = {"faults": _faults, "parts": table(spec.all_parts)}
     if spec.spi_clock:

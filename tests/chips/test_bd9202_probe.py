@@ -2,10 +2,9 @@ import pytest
 
 import rohmled
 from rohmled.sim.bd9202_registers import RegisterFile
-from tests.rigs.boards import chip
+from tests.rigs.boards import FRAMES, chip
 from tests.rigs.stacks import on_its_stack
 
-FRAMES = [flag + rest for flag in "RW" for rest in ("0AAAAAADDDDDDDD", "AAAAAA0DDDDDDDD", "AAAAAADDDDDDDD0")]
 CANDIDATES = [(select, frame) for select in ("high", "low") for frame in FRAMES]
 MCP4822 = {"dac": "mcp4822", "supply": "3.3V"}
 FTDI_PINS = {"cs": "AD3", "en": "AC0", "fail1": "AC1", "fail2": "AC2", "vset": MCP4822 | {"cs": "AD4"}}

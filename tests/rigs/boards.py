@@ -22,6 +22,8 @@ CHIPS = {
 MODELS = list(CHIPS)
 # Amperes in each lit string of those boards, by the datasheets' formulas.
 AMPERES = {"BD9202": 0.07978, "BD9394": 0.080444, "BD94062": 0.21, "BD6586": 0.02, "BD81A74": 0.05}
+# The probe's candidates, for either polarity of the select.
+FRAMES = [flag + rest for flag in "RW" for rest in ("0AAAAAADDDDDDDD", "AAAAAA0DDDDDDDD", "AAAAAADDDDDDDD0")]
 DAC = {"dac": "mock", "full_scale": "5V"}
 
 

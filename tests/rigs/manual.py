@@ -1,9 +1,9 @@
 """The README and the docs, as tests read them."""
 
 import re
-from pathlib import Path
 
-ROOT = Path(__file__).parents[2]
+from tests.rigs.pytest_run import ROOT
+
 DOCS = ROOT / "docs"
 
 

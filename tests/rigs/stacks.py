@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 from unittest import mock
 
+from rohmled import transports
 from rohmled.board.load import load
 from rohmled.board.simulation import Simulation
 from tests.rigs.tools import lacking
@@ -51,7 +52,7 @@ def on_its_stack(path, **options):
         if (chip.sim.select or chip.spi.select) == "low":
             bench.wires[chip.pins["cs"].key].drive(True)  # the pull-up that such a board has
     simulation.populate()
-    build = {"linux": _linux, "ftdi": _ftdi, "bridge": _bridge}[adapter.partition(":")[0]]
+    build = {"linux": _linux, "ftdi": _ftdi, "bridge": _bridge}[transports.scheme(adapter)]
     with build(description, simulation, bench, options) as device, _virtual_time(simulation.clock):
         yield Rig(simulation.clock, simulation.models, bench.wires, device)
 

@@ -5,11 +5,10 @@ import re
 import pytest
 
 import rohmled
-from tests.rigs.boards import MODELS, chip
+from tests.rigs.boards import FRAMES, MODELS, chip
 from tests.rigs.stacks import on_its_stack, probed_example
 
 every_adapter = pytest.mark.parametrize("adapter", ["ftdi", "linux", "bridge"])
-FRAMES = [flag + rest for flag in "RW" for rest in ("0AAAAAADDDDDDDD", "AAAAAA0DDDDDDDD", "AAAAAADDDDDDDD0")]
 
 
 @every_adapter

@@ -17,6 +17,7 @@ class Pins:
         self.outputs = 0
         self.levels = 0  # with every pulsing pin low and every select idle
         self.stream: Stream | None = None
+        self.pulsing: dict[int, int] = {}  # the ticks of the pins that the stream carries
         self._port = port
         self._claimed = 0
         self._start_order: list[int] = []
@@ -53,7 +54,7 @@ class Pins:
     def start(self) -> bytes:
         """The commands that take hold of the pins one by one: selects, outputs and then the bus."""
         self.levels, self.outputs, self.stream = self._idle_levels, 0, None
-        self._on_ticks = {}
+        self._on_ticks, self.pulsing = {}, {}
         commands = b""
         for pin in (*self._start_order, self._bus):
             self.outputs |= pin
@@ -67,10 +68,6 @@ class Pins:
         """A plain output has one."""
         return self.timetable.steps(pin) if pin in self.timetable.periods else 1
 
-    @property
-    def pulsing(self) -> list[int]:
-        return [pin for pin, ticks in self._on_ticks.items() if 0 < ticks < self.steps(pin)]
-
     def on_ticks(self, pin: int) -> int:
         return self._on_ticks.get(pin, 0)
 
@@ -79,4 +76,4 @@ class Pins:
         levels = self.levels | pin if ticks == self.steps(pin) else self.levels & ~pin
         pulsing = {other: on for other, on in on_ticks.items() if 0 < on < self.steps(other)}
         stream = Stream(self.timetable, pulsing, levels, self.outputs) if pulsing else None
-        self._on_ticks, self.levels, self.stream = on_ticks, levels, stream
+        self._on_ticks, self.levels, self.pulsing, self.stream = on_ticks, levels, pulsing, stream
