@@ -7,7 +7,8 @@ import rohmled
 BRIGHTNESSES = (1, 0.75, 0.5, 0.25, 0.1, 0.02, 0)
 DUTIES = (1, 0.9, 0.5, 0.29, 0.1, 0.02, 0)
 CURRENT_STEPS = 4
-CIE_1931 = {0.8: 0.56681, 0.6: 0.28123, 0.4: 0.11251}  # brightness, and its share of the light
+OVER_DUTY_LIMIT = 0.3  # a BD94062's
+CIE_1931 = {1: 1, 0.8: 0.56681, 0.6: 0.28123, 0.4: 0.11251}  # brightness, and its share of the light
 
 
 def down_and_up(levels):
@@ -24,7 +25,7 @@ def test_a_brightness_sweep_raises_no_fault(bench, chip):
 
 def test_the_light_follows_the_brightness(bench, chip, expect_light):
     bench.light(chip)
-    most = chip.duty
+    most = OVER_DUTY_LIMIT if getattr(chip, "over_duty_protection", False) else 1
     for brightness, luminance in CIE_1931.items():
         if luminance * chip.dimming_ratio < 1:
             break  # the shortest pulse, or a tied pin, rules it out

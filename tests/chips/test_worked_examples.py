@@ -318,6 +318,26 @@ def test_the_bd6586s_converter():
     assert found["dissipation"] == pytest.approx(4.6e-3 * 5 + 0.4**2 * 0.32 * 0.75 + 4 * 0.6 * 0.02)
 
 
+def test_the_bd9394s_loop_and_heat():
+    """From 24 V to 38.7 V at 200 kHz. The crossover is the datasheet's formula for RFB1, solved for it."""
+    found = checked(sound("BD9394")).values
+    assert found["crossover_frequency"] == pytest.approx(2e3 * 4e-4 * 24 / 38.7 / (0.2 * 2 * math.pi * 47e-6))
+    supplied, on_the_pins = 9e-3 + 1e-9 * 5.8 * 200e3, 4 * 0.3 * 0.39 / 0.37 + 3 * 1.2
+    assert found["dissipation"] == pytest.approx(supplied * 24 + on_the_pins * 0.080444, rel=1e-4)
+
+
+def test_the_bd94062s_ripple_and_heat():
+    """From 100 V to 60 V, at 150 kHz."""
+    found = checked(sound("BD94062")).values
+    ripple = 40 * 0.6 / (2.2e-3 * 150e3)
+    assert found["output_ripple"] == pytest.approx(ripple * (0.02 + 1 / (8 * 150e3 * 10e-6)))
+    assert found["dissipation"] == pytest.approx((6e-3 + 500e-12 * 9 * 150e3) * 12)
+
+
+def test_the_bd81a74_restarts_once_its_17_v_have_drained():
+    assert checked(sound("BD81A74")).values["restart_time"] == pytest.approx(3 * 17 * 40e-6 / (4 * 0.076))
+
+
 def test_a_suggested_resistor_is_on_the_safe_side():
     """5000 / 80 mA, and 5 % on top, is 65.625k."""
     assert says(report("BD81A74", "r_iset=63k", max_current="80mA"), "warning", "65.63 kohm or more")
