@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, Self
 from rohmled import hal
 from rohmled.chips.current import Current
 from rohmled.chips.enable import EnableLine
-from rohmled.chips.faults import ADAPTER, READBACK, RECOVERY, FailPin, FaultBook, State, Status
+from rohmled.chips.faults import ADAPTER, READBACK, RECOVERY, SHUTDOWN, FailPin, FaultBook, State, Status
 from rohmled.chips.settable import Settable
 from rohmled.chips.shutdown import shut_down
 from rohmled.chips.spec import ChipSpec, Tied, blame
@@ -285,6 +285,7 @@ class Chip(Settable, ABC):
         self._started_at = self._clock.now()
         self._load()
         self._running = True
+        self._book.end(SHUTDOWN, self._clock.now())
         self._end_halt()
         self._arm()
 
@@ -310,8 +311,9 @@ class Chip(Settable, ABC):
     def _tell_neighbours(self) -> None:
         """Call just before the enable falls, and once it has risen."""
         for other in self._fail_neighbours if self._fails_while_disabled else []:
-            for fail in set(other._fail_pins) - set(other._telling_pins()):
-                fail.disarm(self._clock.now())
+            for fail in other._fail_pins:
+                if fail not in other._telling_pins():
+                    fail.disarm(self._clock.now())
             if other._running:
                 other._arm()
 
@@ -339,7 +341,7 @@ class Chip(Settable, ABC):
         except AdapterError:
             pass  # it is dark, and the first error says more
         finally:
-            for chip in {self, *(chip for line in self._lines for chip in line.chips)}:
+            for chip in dict.fromkeys([self, *(chip for line in self._lines for chip in line.chips)]):
                 if chip._on and not chip._running:
                     chip._halt(error)
 

@@ -42,9 +42,7 @@ def shut_down(chip: "Chip") -> None:
 
 def retry_shutdown(chip: "Chip") -> None:
     """For a chip that could not be turned off. Its fault lasts until this works, or it starts afresh."""
-    if chip._running:
-        chip._book.end(SHUTDOWN, chip._clock.now())
-    elif SHUTDOWN in chip._book.active:
+    if SHUTDOWN in chip._book.active:
         with suppress(AdapterError):
             shut_down(chip)
 

@@ -26,7 +26,7 @@ def test_what_it_accepted_is_accepted_and_settles_at_the_same_light(release):
     for old, new in steps:
         where = f"{old['walk']}, step {old['step']}, {old['call']}"
         assert old["error"] or not new["error"], f"{where}: {new['error']}"
-        assert new.get("light") == pytest.approx(old.get("light"), rel=1e-6), where
+        assert new.get("light", []) == pytest.approx(old.get("light", []), rel=1e-6), where
     assert sum(any(old.get("light", ())) for old, _ in steps) > 200
 
 
