@@ -5,7 +5,7 @@ from pyftdi.spi import SpiController
 
 import rohmled
 from benchmarks.measure import changing_duties, compare, duration, least_cpu, line
-from rohmled.board.load import load
+from rohmled.board.file.load import load
 from rohmled.board.simulation import Simulation
 from rohmled.sim.clock import VirtualClock
 from rohmled.sim.wires import SpiBus

@@ -1,7 +1,7 @@
 """Buses and pins that do nothing, for rohmled and its peers alike."""
 
 from rohmled.board.board import Board
-from rohmled.board.load import load
+from rohmled.board.file.load import load
 from rohmled.clock import SystemClock
 from tests.rigs.bench import board_file
 from tests.rigs.boards import chip

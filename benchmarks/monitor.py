@@ -11,7 +11,7 @@ from functools import partial
 import rohmled
 from benchmarks import idle
 from benchmarks.measure import duration, line
-from rohmled.board.load import load
+from rohmled.board.file.load import load
 from rohmled.board.simulation import Simulation
 from tests.rigs.boards import chip
 from tests.rigs.micropython_bridge import micropython_bridge

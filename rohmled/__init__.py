@@ -17,15 +17,15 @@ from rohmled.errors import (
 
 if TYPE_CHECKING:
     from rohmled.board.board import Board
-    from rohmled.board.check import check
-    from rohmled.board.design import design
     from rohmled.board.opening import open
-    from rohmled.board.probe import probe
     from rohmled.board.registry import BD81A74, BD6586, BD9202, BD9394, BD94062
-    from rohmled.board.sweep import sweep
-    from rohmled.chips.diagnosis import Diagnosis
-    from rohmled.chips.faults import FaultEvent, Status
-    from rohmled.light.fade import Fade
+    from rohmled.driver.diagnosis import Diagnosis
+    from rohmled.driver.fade import Fade
+    from rohmled.driver.faults import FaultEvent, Status
+    from rohmled.tools.check import check
+    from rohmled.tools.design import design
+    from rohmled.tools.probe import probe
+    from rohmled.tools.sweep import sweep
 
 __all__ = [
     "BD81A74",
@@ -57,14 +57,14 @@ __all__ = [
 # Loaded on first use, so that importing the package costs next to nothing.
 _HOMES = {
     "Board": "board.board",
-    "FaultEvent": "chips.faults",
-    "Status": "chips.faults",
-    "probe": "board.probe",
-    "Diagnosis": "chips.diagnosis",
-    "Fade": "light.fade",
-    "sweep": "board.sweep",
-    "check": "board.check",
-    "design": "board.design",
+    "FaultEvent": "driver.faults",
+    "Status": "driver.faults",
+    "probe": "tools.probe",
+    "Diagnosis": "driver.diagnosis",
+    "Fade": "driver.fade",
+    "sweep": "tools.sweep",
+    "check": "tools.check",
+    "design": "tools.design",
     "open": "board.opening",
     **dict.fromkeys((name for name in __all__ if name.startswith("BD")), "board.registry"),
 }

@@ -10,8 +10,8 @@ from labgrid.util.proxy import proxymanager  # type: ignore[import-untyped]
 
 from rohmled import transports
 from rohmled.board.board import Board
-from rohmled.board.description import Description
-from rohmled.board.load import load
+from rohmled.board.file.description import Description
+from rohmled.board.file.load import load
 from rohmled.board.opening import prepare
 from rohmled.errors import BoardError, StateError
 from rohmled.transports.bridge.url import parse_url

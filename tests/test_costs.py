@@ -35,7 +35,11 @@ for chip in board.values():
 
 
 def drivers(modules):
-    return {name.split(".")[2] for name in modules if name.endswith(".driver")}
+    return {
+        name.split(".")[2]
+        for name in modules
+        if name.startswith("rohmled.chips.") and name.endswith(".driver")
+    }
 
 
 class TestImports:

@@ -14,7 +14,7 @@ import pytest
 
 import rohmled
 from rohmled import transports
-from rohmled.board.load import load
+from rohmled.board.file.load import load
 from rohmled.board.simulation import Simulation
 from rohmled.clock import SystemClock
 from tests.rigs.manual import DOCS, blocks

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from rohmled import hal
-from rohmled.board.description import (
+from rohmled.board.file.description import (
     AdapterPin,
     ChipDescription,
     Dac,
@@ -13,8 +13,8 @@ from rohmled.board.description import (
     Mcp4822Dac,
     PwmDac,
 )
-from rohmled.chips.enable import join_lines
-from rohmled.chips.spec import Role, blame
+from rohmled.driver.enable import join_lines
+from rohmled.driver.spec import Role, blame
 from rohmled.errors import BoardError, UnsupportedError
 from rohmled.guard import Guard
 from rohmled.light.perceived import Perceived

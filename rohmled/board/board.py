@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from rohmled import hal
 from rohmled.board import exits
 from rohmled.board.assemble import assemble, assemble_zones
-from rohmled.board.description import Description
-from rohmled.chips.spec import blame
+from rohmled.board.file.description import Description
+from rohmled.driver.spec import blame
 from rohmled.errors import AbsentError, AdapterError, NotFoundError, ShutdownError
 from rohmled.guard import Guard
 from rohmled.monitor.monitor import Monitor

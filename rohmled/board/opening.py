@@ -4,8 +4,8 @@ from typing import TypeVar
 
 from rohmled import transports
 from rohmled.board.board import Board
-from rohmled.board.description import Description
-from rohmled.board.load import load
+from rohmled.board.file.description import Description
+from rohmled.board.file.load import load
 from rohmled.clock import SystemClock
 from rohmled.outfiles import AnyPath
 
@@ -61,8 +61,8 @@ def _real_board(kind: type[AnyBoard], description: Description, trace: AnyPath |
     if trace is None:
         return kind(description, adapters, clock, simulated=False)
 
-    from rohmled.board.host_trace import HostTrace
-    from rohmled.board.tapped import TappedAdapter
+    from rohmled.board.tracing.host_trace import HostTrace
+    from rohmled.board.tracing.tapped import TappedAdapter
 
     recording = HostTrace(trace, description, clock)
     tapped = {name: TappedAdapter(adapter, recording, name) for name, adapter in adapters.items()}

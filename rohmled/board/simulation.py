@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from rohmled.board.assemble import mock_dac_name
-from rohmled.board.description import (
+from rohmled.board.file.description import (
     AdapterPin,
     ChipDescription,
     Dac,
@@ -14,7 +14,7 @@ from rohmled.board.description import (
     Mcp4822Dac,
     PwmDac,
 )
-from rohmled.chips.spec import Role, blame
+from rohmled.driver.spec import Role, blame
 from rohmled.outfiles import AnyPath
 from rohmled.sim.analog import Mcp4822Model, amplified, filtered
 from rohmled.sim.bench import Bench, dac_key

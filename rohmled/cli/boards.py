@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from rohmled.board.board import Board
-from rohmled.board.load import load
+from rohmled.board.file.load import load
 from rohmled.board.opening import prepare
 from rohmled.errors import AdapterError, UnsupportedError
 

@@ -4,8 +4,8 @@ from collections import defaultdict
 from dataclasses import asdict
 from typing import Any
 
-from rohmled.board.check import ChipReport
 from rohmled.cli.output import say, say_table
+from rohmled.tools.check import ChipReport
 
 
 def as_document(report: ChipReport) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from dataclasses import asdict
 from typing import Any
 
 from rohmled.board.board import Board
-from rohmled.chips.faults import ADAPTER, FaultEvent
 from rohmled.cli.output import ADAPTER_TROUBLE, FAULT, FINE, note, say, say_json, say_table
+from rohmled.driver.faults import ADAPTER, FaultEvent
 from rohmled.errors import StateError
 from rohmled.units import show
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rohmled.chips.bd9202.levels import FULL
-from rohmled.chips.chip import Chip
-from rohmled.chips.spec import Choice, blame
+from rohmled.driver.chip import Chip
+from rohmled.driver.spec import Choice, blame
 from rohmled.light import pictures
 from rohmled.units import DURATION, as_fraction
 

@@ -1,9 +1,9 @@
 """Brightness and fades for a BD9202's strings. They share one current, so each dims by its duty alone."""
 
 from rohmled.chips.bd9202 import access, driver
-from rohmled.chips.spec import blame
-from rohmled.light import curve
-from rohmled.light.fade import Fade, Show, between, start_fade
+from rohmled.driver import curve
+from rohmled.driver.fade import Fade, Show, between, start_fade
+from rohmled.driver.spec import blame
 from rohmled.light.perceived import Perceived
 from rohmled.units import as_fraction
 

@@ -2,10 +2,10 @@
 
 import sys
 
-from rohmled.chips.chip import Chip
-from rohmled.chips.spec import blame
-from rohmled.light import curve
-from rohmled.light.fade import Fade, Show, between, start_fade
+from rohmled.driver import curve
+from rohmled.driver.chip import Chip
+from rohmled.driver.fade import Fade, Show, between, start_fade
+from rohmled.driver.spec import blame
 from rohmled.units import as_fraction
 
 # A step between two duties that is larger than either of these is filled in with the current.

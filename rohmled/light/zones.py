@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 from rohmled import hal
 from rohmled.chips.bd9202 import levels
 from rohmled.chips.bd9202.driver import BD9202
-from rohmled.chips.chip import break_off
+from rohmled.driver.chip import break_off
 from rohmled.errors import ChipError, RangeError, WrongTypeError
 from rohmled.extras import need
 from rohmled.units import quote

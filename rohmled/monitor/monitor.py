@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from rohmled import hal
-from rohmled.chips.chip import Chip
-from rohmled.chips.faults import FaultEvent
-from rohmled.chips.shutdown import retry_shutdown
-from rohmled.chips.spec import blame
 from rohmled.clock import Flag
+from rohmled.driver.chip import Chip
+from rohmled.driver.faults import FaultEvent
+from rohmled.driver.shutdown import retry_shutdown
+from rohmled.driver.spec import blame
 from rohmled.errors import WrongTypeError
 from rohmled.monitor.recovery import AutoRecovery
 from rohmled.units import DURATION, Quantity, quote

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from rohmled import hal
-from rohmled.chips.chip import Chip
-from rohmled.chips.faults import ADAPTER, READBACK
-from rohmled.chips.spec import blame
+from rohmled.driver.chip import Chip
+from rohmled.driver.faults import ADAPTER, READBACK
+from rohmled.driver.spec import blame
 from rohmled.errors import Error, RangeError, StateError
 from rohmled.units import Quantity, quote
 

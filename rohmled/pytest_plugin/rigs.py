@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from rohmled.board.description import AdapterPin, ChipDescription, Dac, Description
-from rohmled.board.load import load
+from rohmled.board.file.description import AdapterPin, ChipDescription, Dac, Description
+from rohmled.board.file.load import load
 from rohmled.board.opening import is_simulated
 from rohmled.board.registry import DRIVERS, find_driver
 from rohmled.errors import Error

@@ -87,3 +87,11 @@ def test_power_control_pulses_the_enables_with_pwm_high(one, board, pulsed):
     keys.on()
     assert [pin for pin, value in order(changes) if value == 0.5] == pulsed
     assert max(model.currents()) == pytest.approx(0.01)
+
+
+def test_a_bd6586_switched_by_its_enable_makes_no_short_pulse(one):
+    _, keys, model = one("BD6586", pins={"pwm": "high"}, dimming="pwm")
+    keys.duty = 1
+    keys.on()
+    keys.off()
+    assert model.violations == []

@@ -3,6 +3,7 @@ import itertools
 import pytest
 
 import rohmled
+from tests.rigs.boards import chip
 
 
 @pytest.mark.parametrize(
@@ -73,3 +74,17 @@ def test_it_restores_the_light(one):
 def test_the_other_chips_say_that_they_cannot(one, model):
     with pytest.raises(rohmled.UnsupportedError, match=model):
         one(model)[1].diagnose()
+
+
+def test_a_bd81a74_on_a_shared_enable_gets_its_strings_back_after_a_diagnosis(open_board):
+    slow_dac = {"dac": "pwm", "pin": "p", "supply": 5, "settle": "80ms"}
+    board = open_board(
+        dash=chip("BD81A74"), lamp=chip("BD9394", "lamp", pins={"stb": "en", "nadim": slow_dac})
+    )
+    board["lamp"].on()
+    board.sim["dash"].inject("led_open", 2)
+    assert board["dash"].diagnose().bad_strings == {2}
+    board.sim["dash"].clear()
+    board["dash"].duty = 1
+    board["dash"].on()
+    assert all(board.sim["dash"].currents())

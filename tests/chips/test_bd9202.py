@@ -282,3 +282,11 @@ def test_a_program_may_subclass_a_driver_and_mock_its_methods(mocker):
     on = mocker.patch.object(plain, "on")
     plain.on()
     assert (own.label, on.call_count) == ("left", 1)
+
+
+def test_paradrv_set_by_hand_lights_no_output_without_a_string(one):
+    _, panel, model = one("BD9202", strings=7)
+    panel.on()
+    panel.registers["PWMCNT"] = {"PARADRV": 1}
+    panel.duty = 0.5
+    assert [amperes > 0 for amperes in model.currents()] == [True] * 7 + [False]

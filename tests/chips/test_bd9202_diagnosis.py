@@ -4,6 +4,7 @@ import pytest
 
 import rohmled
 from tests.rigs.boards import AMPERES, DAC, chip
+from tests.rigs.spies import peaks
 
 STRINGS = range(1, 9)
 BULK = {"c_out": "220uF", "c_cp2": "27pF"}  # the datasheet's board, which drains for many seconds
@@ -164,3 +165,12 @@ def test_recover_waits_for_an_output_that_an_open_string_charged(one, parts):
     board.sleep(1)
     assert [event.active for event in board.monitor.events] == [True, False]
     assert model.currents()[2] == pytest.approx(AMPERES["BD9202"])
+
+
+def test_a_diagnosis_does_not_end_with_a_flash(one):
+    _, panel, model = one("BD9202", pins={"vset": DAC}, current="95mA")
+    panel.duty = 0.01
+    panel.on()
+    seen = peaks(model)
+    panel.diagnose()
+    assert max(seen) == pytest.approx(0.03988, rel=1e-3)

@@ -10,7 +10,8 @@ from click.testing import CliRunner
 
 import rohmled
 from rohmled.cli import main
-from tests.rigs.boards import DAC, MODELS, chip
+from tests.rigs.boards import DAC, MODELS, board_text, chip
+from tests.rigs.spies import peaks
 from tests.rigs.stacks import on_its_stack, probed_example
 from tests.rigs.traces import signals
 from tests.rigs.virtual_ftdi import virtual_usb
@@ -260,3 +261,35 @@ class TestOnFtdi:
         run(*command, path, "--trace", tmp_path / "run.vcd")
         trace = signals(tmp_path / "run.vcd")
         assert all(any(level for _, level in trace[f"panel_{pin}"]) for pin in ("en", "cs", "clk"))
+
+
+@pytest.mark.parametrize("name", ["bd9394-linux.toml", "bd9202-linux.toml"])
+def test_an_adopted_current_over_the_rating_is_lowered_before_any_light(tmp_path, name):
+    path = probed_example(name, tmp_path)
+    with on_its_stack(path) as rig:
+        run("set", path, "--current", "95mA", "--duty", "0", "--keep")
+        path.write_text(path.read_text().replace('"120mA"', '"70mA"').replace('"100mA"', '"70mA"'))
+        seen = peaks(*rig.models.values())
+        run("set", path, "--duty", "1", "--keep")
+        assert max(seen) == pytest.approx(0.06, rel=2e-3)
+
+
+def test_set_does_not_flash_where_the_dac_cannot_be_read(tmp_path):
+    path = probed_example("bd9394-linux.toml", tmp_path)
+    with on_its_stack(path) as rig:
+        seen = peaks(rig.models["lamp"])
+        for current, duty in (("120mA", "5%"), ("50mA", "100%"), ("120mA", "5%")):
+            run("set", path, "--current", current, "--duty", duty, "--keep")
+        assert (max(seen), seen[-1]) == pytest.approx((0.05, 0.006), rel=2e-3)
+
+
+def test_off_reaches_one_adapter_though_another_is_unplugged(tmp_path):
+    lamp = chip("BD9394", pins={"stb": "GPIO17", "pwm": "pwm0"})
+    gone = chip("BD9394", pins={"stb": "AC0", "pwm": "AC1"}, adapter="ftdi://ftdi:232h/1")
+    (tmp_path / "one.toml").write_text(board_text({"lamp": lamp}, "linux"))
+    (tmp_path / "both.toml").write_text(board_text({"gone": gone, "lamp": lamp}, "linux"))
+    with on_its_stack(tmp_path / "one.toml") as rig, virtual_usb():
+        for arguments, status in (([], 3), (["lamp"], 0)):
+            run("set", tmp_path / "one.toml", "--duty", "1", "--keep")
+            run("off", tmp_path / "both.toml", *arguments, status=status)
+            assert not any(rig.models["lamp"].currents())

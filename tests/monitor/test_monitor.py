@@ -1,3 +1,6 @@
+import sys
+import threading
+
 import pytest
 
 import rohmled
@@ -180,3 +183,29 @@ def test_the_log_is_bounded(lit):
 def test_bad_arguments(one, call):
     with pytest.raises(rohmled.RangeError, match=r"^monitor: "):
         call(one("BD9202")[0].monitor)
+
+
+def test_a_subscriber_that_exits_on_a_background_thread_stops_nothing(one):
+    board, panel, model = one("BD9202")
+    panel.on()
+    heard = []
+    board.monitor.subscribe(lambda event: sys.exit())
+    board.monitor.subscribe(heard.append)
+    model.inject("ovp")
+    thread = threading.Thread(target=board.sleep, args=[1])
+    thread.start()
+    thread.join()
+    assert [event.pin for event in heard] == ["fail1"]
+
+
+def test_a_line_that_an_off_bd81a74_may_hold_low_means_nothing(open_board):
+    shared = {"fail1": "fail1", "fail2": "fail2"}
+    board = open_board(a=chip("BD81A74", "a", pins=shared), b=chip("BD81A74", "b", pins=shared))
+    board["a"].duty = board["b"].duty = 0.5
+    board["a"].on()
+    for switch, state in ((board["b"].off, "unmonitored"), (board["b"].on, "ok")) * 2:
+        switch()
+        board.sleep(1)
+        assert (board["a"].status().state, board.monitor.events) == (state, [])
+    board.sim["a"].inject("ovp")
+    assert {event.chip for event in board.monitor.poll()} == {"a", "b"}

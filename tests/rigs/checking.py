@@ -2,8 +2,8 @@
 
 import tomllib
 
-from rohmled.board.check import check_description
-from rohmled.board.load import describe
+from rohmled.board.file.load import describe
+from rohmled.tools.check import check_description
 from tests.rigs.boards import board_text, chip
 
 _EVERY = {"r_esr": "20m", "ambient_temperature": 25, "theta_ja": 30, "led_vf_spread": "0.1V"}

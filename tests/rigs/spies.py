@@ -74,3 +74,10 @@ class BusErrors:
         """Returns whether any transfer had failed."""
         failed, self._failing = bool(self._failing) and self.count >= self._failing.start, range(0)
         return failed
+
+
+def peaks(model):
+    """A list that grows with the highest mean current of any string, whenever that may have changed."""
+    seen = []
+    model._listen(lambda: seen.append(max(model.currents())))
+    return seen

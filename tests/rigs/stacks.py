@@ -15,7 +15,7 @@ from typing import Any
 from unittest import mock
 
 from rohmled import transports
-from rohmled.board.load import load
+from rohmled.board.file.load import load
 from rohmled.board.simulation import Simulation
 from tests.rigs.tools import lacking
 from tests.rigs.virtual_ftdi import VirtualFtdi

@@ -2,20 +2,20 @@
 
 import math
 
-from rohmled.chips import converter_rules, protection_rules, rating_rules
 from rohmled.chips.bd6586 import facts
-from rohmled.chips.converter import Topology
-from rohmled.chips.current_rules import Setting, check_current, check_dimming
-from rohmled.chips.rating_rules import HOST_LOGIC_V, LOGIC_OVERSHOOT_V
-from rohmled.chips.spread import Spread, across, plus_minus
-from rohmled.chips.worksheet import Figure, Worksheet, show_range
+from rohmled.rules import converter, protection, ratings
+from rohmled.rules.current import Setting, check_current, check_dimming
+from rohmled.rules.formulas import Topology
+from rohmled.rules.ratings import HOST_LOGIC_V, LOGIC_OVERSHOOT_V
+from rohmled.rules.spread import Spread, across, plus_minus
+from rohmled.rules.worksheet import Figure, Worksheet, show_range
 from rohmled.units import show
 
 _CEILING = "the chip's maximum"
 
 
 def check(sheet: Worksheet) -> None:
-    rating_rules.check_unused(sheet, "r_ovp_top", "r_ovp_bottom", "r_cs")
+    ratings.check_unused(sheet, "r_ovp_top", "r_ovp_bottom", "r_cs")
     _current(sheet)
     method = "pwm" if "pwm" in sheet.circuit.pulsed else "power"
     check_dimming(sheet, facts.PULSES[method], ("pwm", "en1", "en2"))
@@ -55,7 +55,7 @@ def _through_r_dac(r_iset: float, r_dac: float) -> Setting:
 
 
 def _supply(sheet: Worksheet) -> None:
-    rating_rules.check_supply(sheet, facts.VBAT_RANGE_V, "the operating maximum")
+    ratings.check_supply(sheet, facts.VBAT_RANGE_V, "the operating maximum")
     sheet.put("uvlo_voltage", "V", facts.UVLO_V)
     sheet.put("uvlo_release_voltage", "V", facts.UVLO_RELEASE_V)
     if "supply_voltage" in sheet.values:
@@ -67,27 +67,27 @@ def _supply(sheet: Worksheet) -> None:
 
 
 def _protection(sheet: Worksheet) -> None:
-    converter_rules.put_output_voltage(sheet, facts.LED_PIN_V)
+    converter.put_output_voltage(sheet, facts.LED_PIN_V)
     sheet.put("ovp_voltage", "V", facts.OVP_V)
     sheet.put("scp_voltage", "V", facts.SCP_V)
-    if protection_rules.put_ovp_margin(sheet):
+    if protection.put_ovp_margin(sheet):
         output = sheet["output_voltage"]
         over_ovp = output.typ > facts.OVP_V.typ
         limit = Figure("the OVP level", facts.OVP_V) if over_ovp else Figure(_CEILING, facts.MAX_OUTPUT_V)
         figure = Figure("the output voltage", output, "V")
         sheet.at_most("parts.leds_per_string", figure, limit, "use fewer LEDs in a string")
-    protection_rules.check_voltage_rating(sheet)
-    protection_rules.check_led_short(sheet, facts.LED_SHORT_V, facts.LED_PIN_V)
+    protection.check_voltage_rating(sheet)
+    protection.check_led_short(sheet, facts.LED_SHORT_V, facts.LED_PIN_V)
 
 
 def _converter(sheet: Worksheet) -> None:
-    converter_rules.check_conversion(sheet, Topology.BOOST, facts.MAX_SWITCH_DUTY)
-    converter_rules.put_inductor_currents(sheet, Topology.BOOST, facts.EFFICIENCY)
+    converter.check_conversion(sheet, Topology.BOOST, facts.MAX_SWITCH_DUTY)
+    converter.put_inductor_currents(sheet, Topology.BOOST, facts.EFFICIENCY)
     sheet.put("ocp_current", "A", facts.OCP_A)
     remedy = "use a larger inductor, a higher v_in, less current or fewer LEDs"
-    converter_rules.check_ocp_margin(sheet, "parts.inductor", lambda _: remedy)
-    converter_rules.check_current_rating(sheet, "warning")
-    converter_rules.put_boost_ripple(sheet, facts.EFFICIENCY)
+    converter.check_ocp_margin(sheet, "parts.inductor", lambda _: remedy)
+    converter.check_current_rating(sheet, "warning")
+    converter.put_boost_ripple(sheet, facts.EFFICIENCY)
 
 
 def _inductor(sheet: Worksheet) -> None:
@@ -104,12 +104,12 @@ def _inductor(sheet: Worksheet) -> None:
 
 
 def _heat(sheet: Worksheet) -> None:
-    if rating_rules.can_dissipate(sheet, "inductor_current"):
+    if ratings.can_dissipate(sheet, "inductor_current"):
         watts = facts.dissipation(
             sheet["supply_voltage"].max,
             sheet["inductor_current"].typ,
             sheet["switch_duty"].typ,
-            *rating_rules.sink_load(sheet),
+            *ratings.sink_load(sheet),
         )
         sheet.put("dissipation", "W", watts)
-    rating_rules.check_heat(sheet, facts.THETA_JA_K_W, facts.AMBIENT_RANGE_C)
+    ratings.check_heat(sheet, facts.THETA_JA_K_W, facts.AMBIENT_RANGE_C)

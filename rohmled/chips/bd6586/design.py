@@ -1,7 +1,7 @@
 """From targets to a BD6586's parts."""
 
 from rohmled.chips.bd6586 import facts
-from rohmled.chips.plan import Plan
+from rohmled.rules.plan import Plan
 from rohmled.units import show
 
 _ENABLE_PIN = "AC0"

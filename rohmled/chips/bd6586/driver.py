@@ -4,9 +4,9 @@ from typing import Any, cast
 
 from rohmled import hal
 from rohmled.chips.bd6586 import facts
-from rohmled.chips.current import Current
-from rohmled.chips.pwm_chip import PwmChip
-from rohmled.chips.spec import Tied, blame
+from rohmled.driver.current import Current
+from rohmled.driver.pwm_chip import PwmChip
+from rohmled.driver.spec import Tied, blame
 
 AnyPin = hal.OutputPin | hal.PwmOutput | Tied
 

@@ -1,10 +1,10 @@
 """BD6586MUV, from ROHM's datasheet, revision 001. No I/O."""
 
-from rohmled.chips.converter import sink_dissipation
-from rohmled.chips.dimmer import PulseLimits
-from rohmled.chips.parts import parts_named
-from rohmled.chips.spec import CURRENT, PWM_FREQUENCY, ChipSpec, Choice, Pin, Role
-from rohmled.chips.spread import Spread
+from rohmled.driver.dimmer import PulseLimits
+from rohmled.driver.spec import CURRENT, PWM_FREQUENCY, ChipSpec, Choice, Pin, Role
+from rohmled.rules.formulas import sink_dissipation
+from rohmled.rules.parts import parts_named
+from rohmled.rules.spread import Spread
 from rohmled.units import Quantity
 
 MIN_CURRENT_A = 0.010

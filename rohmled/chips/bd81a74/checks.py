@@ -2,13 +2,13 @@
 
 import operator
 
-from rohmled.chips import converter_rules, protection_rules, rating_rules
 from rohmled.chips.bd81a74 import facts
-from rohmled.chips.converter import Topology, corner_frequency
-from rohmled.chips.current_rules import Setting, check_current, check_dimming
-from rohmled.chips.protection_rules import OVP_KEY
-from rohmled.chips.spread import Spread, across, as_spread, plus_minus
-from rohmled.chips.worksheet import Figure, Worksheet, show_range
+from rohmled.rules import converter, protection, ratings
+from rohmled.rules.current import Setting, check_current, check_dimming
+from rohmled.rules.formulas import Topology, corner_frequency
+from rohmled.rules.protection import OVP_KEY
+from rohmled.rules.spread import Spread, across, as_spread, plus_minus
+from rohmled.rules.worksheet import Figure, Worksheet, show_range
 
 
 def check(sheet: Worksheet) -> None:
@@ -51,7 +51,7 @@ def _clock(sheet: Worksheet) -> None:
         return
     r_rt = sheet.parts["r_rt"]
     hertz = facts.oscillator_spread(r_rt)
-    in_range = converter_rules.check_oscillator(sheet, "r_rt", hertz.typ, facts.OSCILLATOR_RANGE_HZ)
+    in_range = converter.check_oscillator(sheet, "r_rt", hertz.typ, facts.OSCILLATOR_RANGE_HZ)
     if sync:
         hertz = as_spread(sync.frequency)
         if in_range:
@@ -75,24 +75,22 @@ def _spread_spectrum(sheet: Worksheet) -> None:
 
 
 def _supply(sheet: Worksheet) -> None:
-    rating_rules.check_supply(sheet, facts.VCC_RANGE_V, "the operating maximum")
+    ratings.check_supply(sheet, facts.VCC_RANGE_V, "the operating maximum")
     sheet.put("uvlo_voltage", "V", facts.UVLO_V)
     sheet.put("uvlo_release_voltage", "V", across(operator.add, facts.UVLO_V, facts.UVLO_HYSTERESIS_V))
 
 
 def _protection(sheet: Worksheet, topology: Topology) -> None:
-    converter_rules.put_output_voltage(sheet, facts.LED_PIN_V)
-    protection_rules.put_ovp_levels(
+    converter.put_output_voltage(sheet, facts.LED_PIN_V)
+    protection.put_ovp_levels(
         sheet,
         facts.OVP_V,
         facts.OVP_HYSTERESIS_V,
         scp_voltage=facts.SCP_V,
         pre_boost_voltage=facts.PRE_BOOST_V,
     )
-    if protection_rules.put_ovp_margin(sheet):
-        protection_rules.check_output_under(
-            sheet, "ovp_voltage", "OVP level", facts.OVP_V.min, at_extremes=True
-        )
+    if protection.put_ovp_margin(sheet):
+        protection.check_output_under(sheet, "ovp_voltage", "OVP level", facts.OVP_V.min, at_extremes=True)
         output = sheet["output_voltage"]
         scp = Figure("the SCP level", sheet["scp_voltage"])
         if sheet.at_least(OVP_KEY, Figure("the output voltage", output, "V"), scp, "lower r_ovp_top"):
@@ -103,10 +101,10 @@ def _protection(sheet: Worksheet, topology: Topology) -> None:
             short = Figure("the LED short level", facts.LED_SHORT_V)
             sheet.at_most(OVP_KEY, on_pins, short, "lower r_ovp_top", "warning")
     if topology is Topology.BOOST:
-        protection_rules.check_output_ratings(sheet, "the LED pins'", facts.MAX_OUTPUT_V, "warning")
+        protection.check_output_ratings(sheet, "the LED pins'", facts.MAX_OUTPUT_V, "warning")
     else:
-        protection_rules.check_output_ratings(sheet, "VDISC's", facts.MAX_OUTPUT_V, "error")
-    protection_rules.check_led_short(sheet, facts.LED_SHORT_V, facts.LED_PIN_V, at_extremes=True)
+        protection.check_output_ratings(sheet, "VDISC's", facts.MAX_OUTPUT_V, "error")
+    protection.check_led_short(sheet, facts.LED_SHORT_V, facts.LED_PIN_V, at_extremes=True)
 
 
 def _timing(sheet: Worksheet, topology: Topology) -> None:
@@ -130,10 +128,10 @@ def _timing(sheet: Worksheet, topology: Topology) -> None:
 
 
 def _converter(sheet: Worksheet, topology: Topology) -> None:
-    converter_rules.check_conversion(sheet, topology)
-    converter_rules.put_inductor_currents(sheet, topology, facts.EFFICIENCY, at_maxima=True)
-    converter_rules.check_sensed_ocp(sheet, facts.OCP_V, at_minimum=True)
-    converter_rules.check_current_rating(sheet, "warning")  # the inductor need bear only the peak
+    converter.check_conversion(sheet, topology)
+    converter.put_inductor_currents(sheet, topology, facts.EFFICIENCY, at_maxima=True)
+    converter.check_sensed_ocp(sheet, facts.OCP_V, at_minimum=True)
+    converter.check_current_rating(sheet, "warning")  # the inductor need bear only the peak
     if topology is not Topology.BOOST and {"voltage_rating", "v_in"} <= sheet.parts.keys():
         supply = Figure("the supply", sheet["input_voltage"].max, "V")
         rating = Figure("the parts' rating", sheet.parts["voltage_rating"])
@@ -176,23 +174,23 @@ def _capacitors(sheet: Worksheet) -> None:
 
 
 def _compensation(sheet: Worksheet) -> None:
-    converter_rules.put_crossover_limit(sheet)
+    converter.put_crossover_limit(sheet)
     if sheet.needs("output_pole", "output_voltage", "output_current", "c_out"):
         load = sheet["output_voltage"].typ / sheet["output_current"].typ
         sheet.put("output_pole", "Hz", corner_frequency(load, sheet.parts["c_out"]))
-    if converter_rules.put_compensation_zero(sheet, "r_pc", "c_pc"):
+    if converter.put_compensation_zero(sheet, "r_pc", "c_pc"):
         zero = Figure("the compensation zero", sheet["compensation_zero"], "Hz")
         sheet.within("parts.r_pc", zero, facts.ZERO_RANGE_HZ, "change r_pc or c_pc", "warning")
 
 
 def _heat(sheet: Worksheet, topology: Topology) -> None:
-    if rating_rules.can_dissipate(sheet):
+    if ratings.can_dissipate(sheet):
         fets = 2 if topology is Topology.BUCK_BOOST else 1
         watts = facts.dissipation(
             sheet["supply_voltage"].max,
             fets * sheet.part_or("c_iss", facts.EXAMPLE_C_ISS_F, "F"),
             sheet["switching_frequency"].typ,
-            *rating_rules.sink_load(sheet),
+            *ratings.sink_load(sheet),
         )
         sheet.put("dissipation", "W", watts)
-    rating_rules.check_heat(sheet, facts.THETA_JA_K_W, facts.AMBIENT_RANGE_C)
+    ratings.check_heat(sheet, facts.THETA_JA_K_W, facts.AMBIENT_RANGE_C)

@@ -2,10 +2,10 @@
 
 import math
 
-from rohmled.chips import sizing
 from rohmled.chips.bd81a74 import facts
-from rohmled.chips.converter import Topology
-from rohmled.chips.plan import Plan
+from rohmled.rules import sizing
+from rohmled.rules.formulas import Topology
+from rohmled.rules.plan import Plan
 
 _REFERENCE = {"c_ss": facts.TYPICAL_C_SS_F, "c_reg": 2.2e-6, "c_in": facts.MIN_C_IN_F, "c_pc": 10e-9}
 _RIPPLE_V = 0.5  # by the datasheet's formula, which gives the reference board about that

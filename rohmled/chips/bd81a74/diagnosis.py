@@ -7,7 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from rohmled.chips.bd81a74 import facts
-from rohmled.chips.diagnosis import Diagnosis, Trial
+from rohmled.driver.diagnosis import Diagnosis, Trial
 
 if TYPE_CHECKING:
     from rohmled.chips.bd81a74.driver import BD81A74

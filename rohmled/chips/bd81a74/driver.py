@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Any, cast
 
 from rohmled import hal
 from rohmled.chips.bd81a74 import facts
-from rohmled.chips.pwm_chip import PwmChip
-from rohmled.chips.spec import Tied
+from rohmled.driver.pwm_chip import PwmChip
+from rohmled.driver.spec import Tied
 from rohmled.errors import BoardWarning
 from rohmled.units import show, show_least
 
 if TYPE_CHECKING:
-    from rohmled.chips.diagnosis import Diagnosis
+    from rohmled.driver.diagnosis import Diagnosis
 
 _PAUSE = "pwm"  # the source of a fault that no pin shows
 

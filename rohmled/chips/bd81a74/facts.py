@@ -2,11 +2,11 @@
 
 import math
 
-from rohmled.chips.converter import Topology, gate_current, sink_dissipation
-from rohmled.chips.dimmer import PulseLimits
-from rohmled.chips.parts import parts_named
-from rohmled.chips.spec import COMMON_PARTS, CURRENT, PWM_FREQUENCY, ChipSpec, Choice, Pin, Role
-from rohmled.chips.spread import Spread
+from rohmled.driver.dimmer import PulseLimits
+from rohmled.driver.spec import COMMON_PARTS, CURRENT, PWM_FREQUENCY, ChipSpec, Choice, Pin, Role
+from rohmled.rules.formulas import Topology, gate_current, sink_dissipation
+from rohmled.rules.parts import parts_named
+from rohmled.rules.spread import Spread
 from rohmled.units import Quantity
 
 ISET_GAIN_V = 5000.0  # amperes x ohms

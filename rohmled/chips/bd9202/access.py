@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 from rohmled.chips.bd9202 import registers
 from rohmled.chips.bd9202.registers import Register
-from rohmled.chips.settable import Settable
-from rohmled.chips.spec import blame
+from rohmled.driver.settable import Settable
+from rohmled.driver.spec import blame
 from rohmled.errors import NotFoundError, RangeError
 from rohmled.units import quote
 

@@ -1,13 +1,13 @@
 """The design section of the BD9202's datasheet, applied to a board."""
 
-from rohmled.chips import converter_rules, protection_rules, rating_rules
 from rohmled.chips.bd9202 import facts
-from rohmled.chips.converter import Topology, corner_frequency
-from rohmled.chips.current_rules import Setting, check_current
-from rohmled.chips.rating_rules import HOST_LOGIC_V, LOGIC_OVERSHOOT_V
-from rohmled.chips.spec import CURRENT
-from rohmled.chips.spread import Spread, across, as_spread, plus_minus
-from rohmled.chips.worksheet import Figure, Worksheet
+from rohmled.driver.spec import CURRENT
+from rohmled.rules import converter, protection, ratings
+from rohmled.rules.current import Setting, check_current
+from rohmled.rules.formulas import Topology, corner_frequency
+from rohmled.rules.ratings import HOST_LOGIC_V, LOGIC_OVERSHOOT_V
+from rohmled.rules.spread import Spread, across, as_spread, plus_minus
+from rohmled.rules.worksheet import Figure, Worksheet
 
 _THIN_SETUP = 0.2
 _NEAR_RESONANCE = 10.0  # the datasheet says only "close"; we allow this factor either way
@@ -16,7 +16,7 @@ _NEAR_RESONANCE = 10.0  # the datasheet says only "close"; we allow this factor 
 def check(sheet: Worksheet) -> None:
     _current(sheet)
     _timing(sheet)
-    rating_rules.check_supply(sheet, facts.VCC_RANGE_V, "the absolute maximum")
+    ratings.check_supply(sheet, facts.VCC_RANGE_V, "the absolute maximum")
     _interface(sheet)
     _protection(sheet)
     _converter(sheet)
@@ -53,12 +53,12 @@ def _timing(sheet: Worksheet) -> None:
     if sheet.needs("switching_frequency", "r_rt"):
         hertz = facts.oscillator_frequency(sheet.parts["r_rt"])
         sheet.put("switching_frequency", "Hz", plus_minus(hertz, facts.OSCILLATOR_TOLERANCE))
-        converter_rules.check_oscillator(sheet, "r_rt", hertz, facts.OSCILLATOR_RANGE_HZ)
+        converter.check_oscillator(sheet, "r_rt", hertz, facts.OSCILLATOR_RANGE_HZ)
     if sheet.needs("pwm_frequency", "r_brt"):
         r_brt = sheet.parts["r_brt"]
         sheet.put("pwm_frequency", "Hz", plus_minus(facts.pwm_frequency(r_brt), facts.OSCILLATOR_TOLERANCE))
         clock = facts.oscillator_frequency(r_brt)
-        if converter_rules.check_oscillator(sheet, "r_brt", clock, facts.PWM_CLOCK_RANGE_HZ, "PWM clock"):
+        if converter.check_oscillator(sheet, "r_brt", clock, facts.PWM_CLOCK_RANGE_HZ, "PWM clock"):
             sheet.part_within("r_brt", facts.OSCILLATOR_RESISTOR_RANGE_OHM, "warning")
     sheet.put("min_duty", "%", 1 / facts.PWM_STEPS)
     for name, part in (("latch_time", "c_cp1"), ("led_latch_time", "c_cp2")):
@@ -79,32 +79,32 @@ def _interface(sheet: Worksheet) -> None:
 
 
 def _protection(sheet: Worksheet) -> None:
-    converter_rules.put_output_voltage(sheet, facts.LED_PIN_V)
+    converter.put_output_voltage(sheet, facts.LED_PIN_V)
     open_level = facts.OVP_V * facts.OPEN_SHARE
-    protection_rules.put_ovp_levels(sheet, facts.OVP_V, facts.OVP_HYSTERESIS_V, led_open_voltage=open_level)
-    if protection_rules.put_ovp_margin(sheet):
+    protection.put_ovp_levels(sheet, facts.OVP_V, facts.OVP_HYSTERESIS_V, led_open_voltage=open_level)
+    if protection.put_ovp_margin(sheet):
         over_ovp = sheet["output_voltage"].typ > sheet["ovp_voltage"].typ
         level = (
             ("ovp_voltage", "OVP level") if over_ovp else ("led_open_voltage", "LED open level (85 % of OVP)")
         )
-        protection_rules.check_output_under(sheet, *level, open_level.min)
+        protection.check_output_under(sheet, *level, open_level.min)
     elif "output_voltage" in sheet.values:
         output = Figure("the output voltage", sheet["output_voltage"], "V")
         limit = Figure("the highest possible LED open level", facts.LED_PIN_MAX_V * facts.OPEN_SHARE)
         sheet.at_most("parts.leds_per_string", output, limit, "use fewer LEDs in a string")
-    protection_rules.check_output_ratings(sheet, "the LED pins'", facts.LED_PIN_MAX_V, "error")
-    protection_rules.check_led_short(sheet, facts.LED_SHORT_V, facts.LED_PIN_V)
-    protection_rules.check_uvlo_divider(
+    protection.check_output_ratings(sheet, "the LED pins'", facts.LED_PIN_MAX_V, "error")
+    protection.check_led_short(sheet, facts.LED_SHORT_V, facts.LED_PIN_V)
+    protection.check_uvlo_divider(
         sheet, facts.UVLO_V, facts.UVLO_HYSTERESIS_V, "supply_voltage", facts.VREG_V
     )
 
 
 def _converter(sheet: Worksheet) -> None:
-    converter_rules.check_conversion(sheet, Topology.BOOST)
-    converter_rules.put_inductor_currents(sheet, Topology.BOOST, facts.EFFICIENCY)
-    converter_rules.check_sensed_ocp(sheet, facts.OCP_V)
-    converter_rules.check_current_rating(sheet, "warning")
-    converter_rules.put_boost_ripple(sheet, facts.EFFICIENCY)
+    converter.check_conversion(sheet, Topology.BOOST)
+    converter.put_inductor_currents(sheet, Topology.BOOST, facts.EFFICIENCY)
+    converter.check_sensed_ocp(sheet, facts.OCP_V)
+    converter.check_current_rating(sheet, "warning")
+    converter.put_boost_ripple(sheet, facts.EFFICIENCY)
     if sheet.needs("input_ripple_current", "switch_duty", "output_current"):
         load = sheet["output_current"], sheet["input_voltage"].min, sheet["output_voltage"]
         sheet.put("input_ripple_current", "A", across(facts.input_ripple_current, *load))
@@ -112,12 +112,12 @@ def _converter(sheet: Worksheet) -> None:
 
 def _compensation(sheet: Worksheet) -> None:
     parts = sheet.parts
-    converter_rules.put_crossover_limit(sheet)
+    converter.put_crossover_limit(sheet)
     if sheet.needs("lc_resonance", "inductor", "c_out"):
         sheet.put("lc_resonance", "Hz", facts.lc_resonance(parts["inductor"], parts["c_out"]))
     if sheet.needs("esr_zero", "r_esr", "c_out") and parts["r_esr"]:
         sheet.put("esr_zero", "Hz", corner_frequency(parts["r_esr"], parts["c_out"]))
-    if converter_rules.put_compensation_zero(sheet, "r_pc", "c_pc") and "lc_resonance" in sheet.values:
+    if converter.put_compensation_zero(sheet, "r_pc", "c_pc") and "lc_resonance" in sheet.values:
         resonance, zero = (
             sheet["lc_resonance"].typ,
             Figure("the compensation zero", sheet["compensation_zero"], "Hz"),
@@ -127,12 +127,12 @@ def _compensation(sheet: Worksheet) -> None:
 
 
 def _heat(sheet: Worksheet) -> None:
-    if rating_rules.can_dissipate(sheet):
+    if ratings.can_dissipate(sheet):
         watts = facts.dissipation(
             sheet["supply_voltage"].max,
             sheet.part_or("c_iss", facts.EXAMPLE_C_ISS_F, "F"),
             sheet["switching_frequency"].typ,
-            *rating_rules.sink_load(sheet),
+            *ratings.sink_load(sheet),
         )
         sheet.put("dissipation", "W", watts)
-    rating_rules.check_heat(sheet, as_spread(facts.THETA_JA_K_W), facts.AMBIENT_RANGE_C)
+    ratings.check_heat(sheet, as_spread(facts.THETA_JA_K_W), facts.AMBIENT_RANGE_C)

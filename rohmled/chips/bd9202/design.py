@@ -3,10 +3,10 @@
 import math
 from functools import partial
 
-from rohmled.chips import sizing
 from rohmled.chips.bd9202 import facts
-from rohmled.chips.plan import Plan
-from rohmled.chips.spec import CURRENT
+from rohmled.driver.spec import CURRENT
+from rohmled.rules import sizing
+from rohmled.rules.plan import Plan
 
 _OSCILLATOR_HZ = 600e3
 _C_CP_F = 27e-12

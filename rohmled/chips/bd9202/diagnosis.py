@@ -11,7 +11,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from rohmled.chips.bd9202 import facts, levels
-from rohmled.chips.diagnosis import Diagnosis, Trial
+from rohmled.driver.diagnosis import Diagnosis, Trial
 from rohmled.errors import ChipError
 
 if TYPE_CHECKING:

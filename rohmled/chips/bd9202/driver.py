@@ -10,15 +10,15 @@ from rohmled.chips.bd9202.frame import frame_for
 from rohmled.chips.bd9202.port import RESET, WHAT_TO_CHECK, RegisterPort, after
 from rohmled.chips.bd9202.registers import ADDRESSES, DUTIES, LAYOUTS, PARADRV, PWMCNT, PWMRST, Layout
 from rohmled.chips.bd9202.spelling import check_spelling
-from rohmled.chips.chip import Chip, break_off
-from rohmled.chips.current import Current, FixedCurrent
-from rohmled.chips.faults import READBACK
-from rohmled.chips.spec import CURRENT, Tied, blame
+from rohmled.driver.chip import Chip, break_off
+from rohmled.driver.current import Current, FixedCurrent
+from rohmled.driver.faults import READBACK
+from rohmled.driver.spec import CURRENT, Tied, blame
 from rohmled.errors import ChipError, RangeError, StateError, WrongTypeError
 from rohmled.units import Quantity, quote, show
 
 if TYPE_CHECKING:
-    from rohmled.chips.diagnosis import Diagnosis
+    from rohmled.driver.diagnosis import Diagnosis
 
 # With PWMEN clear these light nothing, and no stuck line echoes them.
 _GREETING = ((DUTIES[1][0].address, 0x5A), (DUTIES[2][0].address, 0xA5))

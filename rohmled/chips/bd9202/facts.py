@@ -2,10 +2,10 @@
 
 import math
 
-from rohmled.chips.converter import gate_current, sink_dissipation
-from rohmled.chips.parts import parts_named
-from rohmled.chips.spec import CURRENT, ChipSpec, Pin, Role
-from rohmled.chips.spread import Spread
+from rohmled.driver.spec import CURRENT, ChipSpec, Pin, Role
+from rohmled.rules.formulas import gate_current, sink_dissipation
+from rohmled.rules.parts import parts_named
+from rohmled.rules.spread import Spread
 from rohmled.units import Quantity
 
 OUTPUTS = 8

@@ -2,12 +2,12 @@
 
 import operator
 
-from rohmled.chips import converter_rules, protection_rules, rating_rules
 from rohmled.chips.bd9394 import facts
-from rohmled.chips.converter import Topology, corner_frequency
-from rohmled.chips.current_rules import Setting, check_current, check_dimming
-from rohmled.chips.spread import Spread, across, plus_minus
-from rohmled.chips.worksheet import Figure, Worksheet, show_range
+from rohmled.rules import converter, protection, ratings
+from rohmled.rules.current import Setting, check_current, check_dimming
+from rohmled.rules.formulas import Topology, corner_frequency
+from rohmled.rules.spread import Spread, across, plus_minus
+from rohmled.rules.worksheet import Figure, Worksheet, show_range
 from rohmled.units import show, show_least
 
 _THIN_CROSSOVER = 0.6  # leaves twice the recommended crossover without a warning
@@ -64,7 +64,7 @@ def _timing(sheet: Worksheet) -> None:
     if sheet.needs("switching_frequency", "r_rt"):
         hertz = plus_minus(facts.oscillator_frequency(parts["r_rt"]), facts.OSCILLATOR_TOLERANCE)
         sheet.put("switching_frequency", "Hz", hertz)
-        converter_rules.check_oscillator(sheet, "r_rt", hertz.typ, facts.OSCILLATOR_RANGE_HZ)
+        converter.check_oscillator(sheet, "r_rt", hertz.typ, facts.OSCILLATOR_RANGE_HZ)
     if sheet.needs("latch_time", "switching_frequency"):
         sheet.put("latch_time", "s", across(facts.latch_time, sheet["switching_frequency"]))
     if sheet.needs("restart_time", "c_auto"):
@@ -81,7 +81,7 @@ def _timing(sheet: Worksheet) -> None:
 
 
 def _supply(sheet: Worksheet) -> None:
-    rating_rules.check_supply(sheet, facts.VCC_RANGE_V, "the operating maximum")
+    ratings.check_supply(sheet, facts.VCC_RANGE_V, "the operating maximum")
     sheet.put("uvlo_voltage", "V", across(operator.sub, facts.UVLO_RELEASE_V, facts.UVLO_HYSTERESIS_V))
     sheet.put("uvlo_release_voltage", "V", facts.UVLO_RELEASE_V)
     if isinstance(nadim := sheet.pins["nadim"], float) and "supply_voltage" in sheet.values:
@@ -89,7 +89,7 @@ def _supply(sheet: Worksheet) -> None:
         limit = Figure("its absolute maximum, the supply", sheet["supply_voltage"].max)
         sheet.at_most("pins.nadim", Figure("it", nadim, "V"), limit, "keep NADIM at VCC or below")
     sheet.part_within("c_reg", facts.C_REG_RANGE_F)
-    rating_rules.check_gate_drive(sheet, "REG58", facts.REG58_V, facts.REG58_MAX_A)
+    ratings.check_gate_drive(sheet, "REG58", facts.REG58_V, facts.REG58_MAX_A)
 
 
 def _pin_voltage(sheet: Worksheet) -> Spread:
@@ -101,18 +101,18 @@ def _pin_voltage(sheet: Worksheet) -> Spread:
 
 def _protection(sheet: Worksheet) -> None:
     pin_volts = sheet.put("led_feedback_voltage", "V", _pin_voltage(sheet))
-    converter_rules.put_output_voltage(sheet, pin_volts)
-    protection_rules.put_ovp_levels(sheet, facts.OVP_V, facts.OVP_HYSTERESIS_V, scp_voltage=facts.SCP_V)
-    if protection_rules.put_ovp_margin(sheet):
-        protection_rules.check_output_under(sheet, "ovp_voltage", "OVP level", facts.OVP_V.min)
+    converter.put_output_voltage(sheet, pin_volts)
+    protection.put_ovp_levels(sheet, facts.OVP_V, facts.OVP_HYSTERESIS_V, scp_voltage=facts.SCP_V)
+    if protection.put_ovp_margin(sheet):
+        protection.check_output_under(sheet, "ovp_voltage", "OVP level", facts.OVP_V.min)
     if sheet.needs("scp_margin", "ovp_voltage", "v_in"):
         # SCP stops the switching, so the supply alone has to lift the output past it.
         scp, supply = Figure("the SCP level", sheet["scp_voltage"], "V"), sheet["input_voltage"].min
-        sheet.at_most(protection_rules.OVP_KEY, scp, Figure("the supply", supply), "lower r_ovp_top")
+        sheet.at_most(protection.OVP_KEY, scp, Figure("the supply", supply), "lower r_ovp_top")
     # ROHM's own example is above it: only a shorted string brings the whole output to its pin.
-    protection_rules.check_output_ratings(sheet, "the LED pins'", facts.LED_PIN_MAX_V, "warning")
+    protection.check_output_ratings(sheet, "the LED pins'", facts.LED_PIN_MAX_V, "warning")
     if threshold := _short_threshold(sheet):
-        protection_rules.check_led_short(sheet, threshold, pin_volts, ", or raise the level at LSP")
+        protection.check_led_short(sheet, threshold, pin_volts, ", or raise the level at LSP")
 
 
 def _short_threshold(sheet: Worksheet) -> Spread | None:
@@ -133,12 +133,12 @@ def _short_threshold(sheet: Worksheet) -> Spread | None:
 
 
 def _converter(sheet: Worksheet) -> None:
-    converter_rules.check_conversion(sheet, Topology.BOOST, facts.MAX_SWITCH_DUTY)
-    converter_rules.put_inductor_currents(sheet, Topology.BOOST, facts.EFFICIENCY)
-    converter_rules.check_continuous(sheet)
-    converter_rules.check_sensed_ocp(sheet, facts.OCP_V)
-    converter_rules.check_current_rating(sheet, "error")
-    converter_rules.put_boost_ripple(sheet, facts.EFFICIENCY)
+    converter.check_conversion(sheet, Topology.BOOST, facts.MAX_SWITCH_DUTY)
+    converter.put_inductor_currents(sheet, Topology.BOOST, facts.EFFICIENCY)
+    converter.check_continuous(sheet)
+    converter.check_sensed_ocp(sheet, facts.OCP_V)
+    converter.check_current_rating(sheet, "error")
+    converter.put_boost_ripple(sheet, facts.EFFICIENCY)
 
 
 def _compensation(sheet: Worksheet) -> None:
@@ -157,7 +157,7 @@ def _compensation(sheet: Worksheet) -> None:
     if sheet.needs("recommended_c_fb2", "recommended_r_fb1", "r_esr"):
         r_fb1 = sheet["recommended_r_fb1"].typ
         sheet.put("recommended_c_fb2", "F", facts.c_fb2_for(r_fb1, parts["r_esr"], parts["c_out"]))
-    converter_rules.put_compensation_zero(sheet, "r_fb1", "c_fb1")
+    converter.put_compensation_zero(sheet, "r_fb1", "c_fb1")
     if sheet.needs("compensation_pole", "r_fb1", "c_fb2"):
         sheet.put("compensation_pole", "Hz", corner_frequency(parts["r_fb1"], parts["c_fb2"]))
     if sheet.needs("crossover_frequency", "recommended_r_fb1", "r_fb1"):
@@ -175,13 +175,13 @@ def _load(sheet: Worksheet) -> tuple[float, float]:
 
 
 def _heat(sheet: Worksheet) -> None:
-    if rating_rules.can_dissipate(sheet):
+    if ratings.can_dissipate(sheet):
         watts = facts.dissipation(
             sheet["supply_voltage"].max,
             sheet.part_or("c_iss", facts.TYPICAL_C_ISS_F, "F"),
             sheet["switching_frequency"].typ,
             sheet["led_feedback_voltage"].max,
-            *rating_rules.sink_load(sheet),
+            *ratings.sink_load(sheet),
         )
         sheet.put("dissipation", "W", watts)
-    rating_rules.check_heat(sheet, facts.THETA_JA_K_W, facts.AMBIENT_RANGE_C)
+    ratings.check_heat(sheet, facts.THETA_JA_K_W, facts.AMBIENT_RANGE_C)

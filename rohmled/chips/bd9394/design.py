@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from rohmled.chips import sizing
 from rohmled.chips.bd9394 import facts
-from rohmled.chips.plan import Plan
+from rohmled.rules import sizing
+from rohmled.rules.plan import Plan
 
 _OSCILLATOR_HZ = 200e3  # the examples'
 _C_SS_F = 100e-9

@@ -4,9 +4,9 @@ from typing import Any
 
 from rohmled import hal
 from rohmled.chips.bd9394 import facts
-from rohmled.chips.current import Current
-from rohmled.chips.pwm_chip import PwmChip
-from rohmled.chips.spec import Tied
+from rohmled.driver.current import Current
+from rohmled.driver.pwm_chip import PwmChip
+from rohmled.driver.spec import Tied
 from rohmled.errors import BoardWarning, UnsupportedError
 from rohmled.units import show
 

@@ -2,11 +2,11 @@
 
 import math
 
-from rohmled.chips.converter import corner_frequency, divider_ratio, gate_current, sink_dissipation
-from rohmled.chips.dimmer import PulseLimits
-from rohmled.chips.parts import parts_named
-from rohmled.chips.spec import CURRENT, PWM_FREQUENCY, ChipSpec, Pin, Role
-from rohmled.chips.spread import Spread
+from rohmled.driver.dimmer import PulseLimits
+from rohmled.driver.spec import CURRENT, PWM_FREQUENCY, ChipSpec, Pin, Role
+from rohmled.rules.formulas import corner_frequency, divider_ratio, gate_current, sink_dissipation
+from rohmled.rules.parts import parts_named
+from rohmled.rules.spread import Spread
 from rohmled.units import Quantity
 
 MIN_CURRENT_A = 0.030

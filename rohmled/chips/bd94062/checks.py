@@ -3,13 +3,13 @@
 import math
 from functools import partial
 
-from rohmled.chips import converter_rules, protection_rules, rating_rules
 from rohmled.chips.bd94062 import facts
-from rohmled.chips.converter import Topology, buck_output_ripple
-from rohmled.chips.current_rules import Setting, check_current, check_dimming
-from rohmled.chips.spec import CURRENT
-from rohmled.chips.spread import Spread, across, as_spread, plus_minus
-from rohmled.chips.worksheet import Figure, Worksheet
+from rohmled.driver.spec import CURRENT
+from rohmled.rules import converter, protection, ratings
+from rohmled.rules.current import Setting, check_current, check_dimming
+from rohmled.rules.formulas import Topology, buck_output_ripple
+from rohmled.rules.spread import Spread, across, as_spread, plus_minus
+from rohmled.rules.worksheet import Figure, Worksheet
 from rohmled.units import show
 
 _INDUCTOR = "parts.inductor"
@@ -19,7 +19,7 @@ _SAME_STRING = 0.05
 def check(sheet: Worksheet) -> None:
     qr = sheet.options.get("mode", "QR" if sheet.pins.get("sel") == "high" else "CCM") == "QR"
     protected = sheet.options.get("over_duty_protection", sheet.pins.get("dutyon") != "high")
-    rating_rules.check_unused(sheet, "r_ovp_top", "r_ovp_bottom")
+    ratings.check_unused(sheet, "r_ovp_top", "r_ovp_bottom")
     adim = _current(sheet, qr, protected)
     check_dimming(sheet, facts.PULSES[protected])
     sheet.put("restart_time", "s", facts.RESTART_S)
@@ -27,7 +27,7 @@ def check(sheet: Worksheet) -> None:
     _string(sheet)
     if "r_rt" in sheet.parts:
         own = facts.oscillator_frequency(sheet.parts["r_rt"])
-        converter_rules.check_oscillator(sheet, "r_rt", own, facts.OSCILLATOR_RANGE_HZ, "CCM frequency")
+        converter.check_oscillator(sheet, "r_rt", own, facts.OSCILLATOR_RANGE_HZ, "CCM frequency")
     if adim:
         cs_ovp = plus_minus(
             facts.cs_ovp_voltage(adim[1], protected=protected), _tolerance(adim[1], True, protected)
@@ -78,20 +78,20 @@ def _current(sheet: Worksheet, qr: bool, protected: bool) -> tuple[float, float]
 
 
 def _supply(sheet: Worksheet) -> None:
-    rating_rules.check_supply(sheet, facts.VCC_RANGE_V, "the operating maximum", from_input=False)
+    ratings.check_supply(sheet, facts.VCC_RANGE_V, "the operating maximum", from_input=False)
     if (vcc := sheet.parts.get("vcc", 0.0)) >= facts.VCC_RANGE_V[0]:
         limit = Figure("the advised minimum", facts.STEADY_VCC_V)
         sheet.at_least(
             "parts.vcc", Figure("it", vcc, "V"), limit, "allow for the gate driver's ripple", "warning"
         )
-    protection_rules.check_uvlo_divider(sheet, facts.UVLO_V, 0.0, "input_voltage", facts.UVLO_ABSOLUTE_MAX_V)
+    protection.check_uvlo_divider(sheet, facts.UVLO_V, 0.0, "input_voltage", facts.UVLO_ABSOLUTE_MAX_V)
     sheet.part_within("c_reg", facts.C_REG_RANGE_F)
 
 
 def _string(sheet: Worksheet) -> None:
     parts = sheet.parts
     if {"leds_per_string", "led_vf"} <= parts.keys():
-        converter_rules.put_output_voltage(sheet, as_spread(0.0))
+        converter.put_output_voltage(sheet, as_spread(0.0))
         counted = parts["leds_per_string"] * parts["led_vf"]
         if not math.isclose(parts.get("v_led", counted), counted, rel_tol=_SAME_STRING):
             problem = (
@@ -108,11 +108,9 @@ def _continuous(sheet: Worksheet) -> None:
     if sheet.needs("switching_frequency", "r_rt"):
         hertz = facts.oscillator_frequency(sheet.parts["r_rt"])
         sheet.put("switching_frequency", "Hz", plus_minus(hertz, facts.OSCILLATOR_TOLERANCE))
-    converter_rules.check_conversion(sheet, Topology.BUCK, facts.MAX_CCM_DUTY)
-    converter_rules.put_inductor_currents(sheet, Topology.BUCK, None)
-    converter_rules.check_ocp_margin(
-        sheet, _INDUCTOR, lambda _: "use a larger inductor or a higher frequency"
-    )
+    converter.check_conversion(sheet, Topology.BUCK, facts.MAX_CCM_DUTY)
+    converter.put_inductor_currents(sheet, Topology.BUCK, None)
+    converter.check_ocp_margin(sheet, _INDUCTOR, lambda _: "use a larger inductor or a higher frequency")
     if {"inductor_ripple", "lowest_led_current"} <= sheet.values.keys():
         half = Figure("half the inductor's ripple", sheet["inductor_ripple"].typ / 2, "A")
         lowest = Figure("the lowest current", sheet["lowest_led_current"].typ)
@@ -132,7 +130,7 @@ def _quasi_resonant(sheet: Worksheet, dimmest: float | None) -> None:
     """`dimmest` is the share of the sense voltage to which a DAC can go down."""
     parts = sheet.parts
     sheet.part_within("c_qrcomp", facts.C_QRCOMP_RANGE_F)
-    converter_rules.check_conversion(sheet, Topology.BUCK)
+    converter.check_conversion(sheet, Topology.BUCK)
     if "switch_duty" in sheet.values:
         figure, remedy = (
             Figure("the switch's duty", sheet["switch_duty"], "%"),
@@ -187,8 +185,8 @@ def _check_on_time(sheet: Worksheet, key: str, part: str, *, qr: bool) -> None:
 
 def _switch(sheet: Worksheet, qr: bool) -> None:
     # In CCM the loop holds the current at half the CS OVP level, and the parts see that only in a fault.
-    converter_rules.check_current_rating(sheet, "error" if qr else "warning")
-    rating_rules.check_gate_drive(sheet, "REG90", facts.REG90_V, facts.REG90_MAX_A)
+    converter.check_current_rating(sheet, "error" if qr else "warning")
+    ratings.check_gate_drive(sheet, "REG90", facts.REG90_V, facts.REG90_MAX_A)
     if sheet.needs("output_ripple", "peak_current", "c_out"):
         ripple = sheet["inductor_ripple"], sheet["switching_frequency"]
         capacitor = sheet.parts["c_out"], sheet.part_or("r_esr", 0.0, "ohm")
@@ -196,9 +194,9 @@ def _switch(sheet: Worksheet, qr: bool) -> None:
 
 
 def _heat(sheet: Worksheet) -> None:
-    if rating_rules.can_dissipate(sheet):
+    if ratings.can_dissipate(sheet):
         c_iss = sheet.part_or("c_iss", facts.TYPICAL_C_ISS_F, "F")
         sheet.put(
             "dissipation", "W", facts.dissipation(sheet.parts["vcc"], c_iss, sheet["switching_frequency"].typ)
         )
-    rating_rules.check_heat(sheet, facts.THETA_JA_K_W, facts.AMBIENT_RANGE_C)
+    ratings.check_heat(sheet, facts.THETA_JA_K_W, facts.AMBIENT_RANGE_C)

@@ -3,10 +3,10 @@
 import math
 from functools import partial
 
-from rohmled.chips import sizing
 from rohmled.chips.bd94062 import facts
-from rohmled.chips.plan import Plan
-from rohmled.chips.spec import CURRENT
+from rohmled.driver.spec import CURRENT
+from rohmled.rules import sizing
+from rohmled.rules.plan import Plan
 
 _OSCILLATOR_HZ = facts.oscillator_frequency(facts.TYPICAL_R_RT_OHM)
 _C_REG_F = 2.2e-6

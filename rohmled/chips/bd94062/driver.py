@@ -5,11 +5,11 @@ from typing import Any
 
 from rohmled import hal
 from rohmled.chips.bd94062 import facts
-from rohmled.chips.current import Current
-from rohmled.chips.dimmer import Dimmer
-from rohmled.chips.pwm_chip import PwmChip
-from rohmled.chips.shutdown import shut_down
-from rohmled.chips.spec import CURRENT, Tied, blame, flag
+from rohmled.driver.current import Current
+from rohmled.driver.dimmer import Dimmer
+from rohmled.driver.pwm_chip import PwmChip
+from rohmled.driver.shutdown import shut_down
+from rohmled.driver.spec import CURRENT, Tied, blame, flag
 from rohmled.errors import BoardError, BoardWarning, RangeError, StateError
 from rohmled.units import show
 

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping
 
-from rohmled.chips.converter import gate_current
-from rohmled.chips.dimmer import PulseLimits
-from rohmled.chips.parts import parts_named
-from rohmled.chips.spec import COMMON_PARTS, CURRENT, PWM_FREQUENCY, ChipSpec, Choice, Pin, Role, flag
-from rohmled.chips.spread import Spread
+from rohmled.driver.dimmer import PulseLimits
+from rohmled.driver.spec import COMMON_PARTS, CURRENT, PWM_FREQUENCY, ChipSpec, Choice, Pin, Role, flag
+from rohmled.rules.formulas import gate_current
+from rohmled.rules.parts import parts_named
+from rohmled.rules.spread import Spread
 from rohmled.units import Quantity
 
 SENSE_GAIN_QR = 0.7

@@ -1,9 +1,9 @@
 import click
 
-from rohmled.board.check import check
 from rohmled.cli import options
 from rohmled.cli.check_reports import as_document, say_report
 from rohmled.cli.output import FAULT, FINE, say, say_json
+from rohmled.tools.check import check
 
 
 @click.command("check")

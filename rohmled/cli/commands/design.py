@@ -2,10 +2,10 @@ from pathlib import Path
 
 import click
 
-from rohmled.board.design import design
 from rohmled.cli import options
 from rohmled.cli.check_reports import as_document
 from rohmled.cli.output import note, say_json, write_new
+from rohmled.tools.design import design
 
 
 @click.command("design")

@@ -3,10 +3,10 @@ from typing import Any
 
 import click
 
-from rohmled.chips.diagnosis import Diagnosis
 from rohmled.cli import options
 from rohmled.cli.boards import chosen, unopened
 from rohmled.cli.output import FAULT, FINE, note, say, say_json
+from rohmled.driver.diagnosis import Diagnosis
 
 
 @click.command("diagnose")

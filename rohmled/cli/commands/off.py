@@ -3,8 +3,8 @@ from pathlib import Path
 import click
 
 from rohmled.board.board import ByName
-from rohmled.board.description import Description
-from rohmled.board.load import load
+from rohmled.board.file.description import Description
+from rohmled.board.file.load import load
 from rohmled.board.opening import is_simulated, prepare
 from rohmled.cli import options
 from rohmled.cli.output import note, say, say_json

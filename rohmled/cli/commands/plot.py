@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import click
 
 from rohmled import figures
-from rohmled.board import sweep_log, sweep_plot
 from rohmled.cli import options
 from rohmled.cli.output import note, say_json, say_table
 from rohmled.errors import RangeError
 from rohmled.extras import need
 from rohmled.outfiles import OutputError
+from rohmled.tools import sweep_log, sweep_plot
 from rohmled.units import show
 
 if TYPE_CHECKING:
@@ -61,9 +61,9 @@ def command(
 def _plot_trace(
     path: Path, output: Path | None, asked: tuple[float, float], signals: tuple[str, ...], as_json: bool
 ) -> None:
+    from rohmled.captures.vcd import read
     from rohmled.cli.traces.accesses import decode
     from rohmled.cli.traces.diagram import Diagram
-    from rohmled.cli.traces.reader import read
 
     if asked[1] - asked[0] < _SHORTEST_WINDOW_S:
         raise click.UsageError("--to must come after --from")

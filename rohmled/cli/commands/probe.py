@@ -4,10 +4,10 @@ from pathlib import Path
 
 import click
 
-from rohmled.board.probe import probe
-from rohmled.board.text import read_text
+from rohmled.board.file.text import read_text
 from rohmled.cli import options
 from rohmled.cli.output import say, say_json
+from rohmled.tools.probe import probe
 
 
 @click.command("probe")

@@ -10,11 +10,11 @@ from typing import Any
 import click
 
 from rohmled.board.board import Board
-from rohmled.chips.faults import ADAPTER, FaultEvent
 from rohmled.cli import options
 from rohmled.cli.boards import settle, unopened
 from rohmled.cli.output import note, say_json, say_table
 from rohmled.cli.reports import exit_status, follow
+from rohmled.driver.faults import ADAPTER, FaultEvent
 from rohmled.extras import need
 from rohmled.outfiles import writable
 

@@ -5,13 +5,13 @@ from typing import Any
 
 import click
 
-from rohmled.board import sweep_log
-from rohmled.board.sweep import DEFAULT_SETTLE_S, MAX_STEPS, Results, Sweep
-from rohmled.chips.faults import FaultEvent
 from rohmled.cli import meters, options
 from rohmled.cli.boards import chosen, unopened
 from rohmled.cli.output import note, say, say_json
 from rohmled.cli.reports import exit_status
+from rohmled.driver.faults import FaultEvent
+from rohmled.tools import sweep_log
+from rohmled.tools.sweep import DEFAULT_SETTLE_S, MAX_STEPS, Results, Sweep
 
 _KINDS = {"duty": options.FRACTION, "brightness": options.FRACTION, "current": options.AMPERES}
 _FILE = click.Path(dir_okay=False, path_type=Path)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from rohmled.board.board import Board
 from rohmled.chips.bd9202.registers import Register
-from rohmled.chips.faults import FaultEvent
+from rohmled.driver.faults import FaultEvent
 from rohmled.errors import Error, StateError
 
 BRIGHTNESS_STEPS = 20

@@ -8,7 +8,7 @@ from rich.text import Text
 from rohmled.chips.bd9202 import levels
 from rohmled.chips.bd9202.registers import DUTIES, LEDEN, PWMCNT, Register
 from rohmled.cli.dashboard.desk import ChipView, Entry
-from rohmled.light import curve
+from rohmled.driver import curve
 
 _STATES = {"ok": "green", "starting": "yellow", "fault": "bold white on red", "off": "dim", "unmonitored": ""}
 _ENTRIES = {"fault": "bold red", "cleared": "green", "problem": "yellow", "action": "dim"}

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rohmled.captures.vcd import Floats, Recording, Signal, TraceError
 from rohmled.chips.bd9202.registers import ADDRESSES, LAYOUTS, LEDEN, PWMCNT
 from rohmled.chips.bd9202.spelling import check_spelling
-from rohmled.cli.traces.reader import Floats, Recording, Signal, TraceError
 from rohmled.errors import RangeError
 
 SERIAL_LINES = ("cs", "clk", "di", "do")

@@ -11,9 +11,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from rohmled.captures.vcd import Recording, Signal
 from rohmled.cli.traces.accesses import SERIAL_LINES, Access
 from rohmled.cli.traces.lanes import HEIGHT, LETTER_PX, SMALL, Lane
-from rohmled.cli.traces.reader import Recording, Signal
 from rohmled.errors import RangeError
 from rohmled.figures import AMBER, BLUE, DPI, GREEN, GREY, RED
 from rohmled.units import quote, show, suggest

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from rohmled.captures.vcd import Floats, Signal
 from rohmled.cli.traces.accesses import Access
-from rohmled.cli.traces.reader import Floats, Signal
 from rohmled.figures import AMBER, GREY, RED
 from rohmled.units import show
 

@@ -1,6 +1,6 @@
 """Plays what the kernel's controllers were told onto the wires of the models, at the kernel's own times."""
 
-from rohmled.board.load import load
+from rohmled.board.file.load import load
 from rohmled.board.simulation import Simulation
 from rohmled.pytest_plugin.instruments import model_meter
 from rohmled.sim.wires import LOW, Burst, OpenDrainWire, Waveform

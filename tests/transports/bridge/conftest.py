@@ -3,7 +3,7 @@ from unittest import mock
 
 import pytest
 
-from rohmled.board.load import load
+from rohmled.board.file.load import load
 from rohmled.board.simulation import Simulation
 from tests.rigs.micropython_bridge import micropython_bridge
 from tests.rigs.micropython_bridge_bench import bridge_bench

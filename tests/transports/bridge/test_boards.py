@@ -5,13 +5,17 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import pytest
 from click.testing import CliRunner
 
 import rohmled
+from rohmled.board.file.load import load
+from rohmled.board.simulation import Simulation
 from rohmled.cli import main
 from tests.rigs.boards import chip
+from tests.rigs.micropython_bridge import micropython_bridge
 from tests.rigs.micropython_bridge_bench import Noise
 from tests.rigs.stacks import probed_example
 
@@ -202,3 +206,18 @@ def test_a_second_process_is_refused_and_a_signal_darkens_the_first(tmp_path, so
             assert example.shows(0)
         finally:
             host.kill()
+
+
+def test_the_bridge_darkens_a_bd9202_whose_enable_is_tied_high(board_file, mocker):
+    pins = {"cs": "GP2", "en": "high", "fail1": None, "fail2": None}
+    table = chip("BD9202", pins=pins, spi={"select": "high", "frame": "R0AAAAAADDDDDDDD"})
+    path = board_file("bridge:/dev/ttyPanel", panel=table)
+    simulation = Simulation(load(path))
+    mocker.patch("rohmled.board.opening.SystemClock", return_value=simulation.clock)
+    with micropython_bridge(simulation), suppress(rohmled.AdapterError), rohmled.open(path) as board:
+        board["panel"].duty = 1
+        board["panel"].on()
+        lit = all(simulation.models["panel"].currents())
+        simulation.clock.advance_to(simulation.clock.now() + 1.1)  # the host does nothing
+        dark = not any(simulation.models["panel"].currents())
+    assert (lit, dark) == (True, True)

@@ -1,0 +1,1 @@
+"""Reads a board file, and checks it."""

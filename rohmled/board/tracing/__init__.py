@@ -1,0 +1,1 @@
+"""Records what the host sent to a real board, and what it heard."""

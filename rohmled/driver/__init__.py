@@ -1,0 +1,1 @@
+"""What every chip's driver is made of. It sees hal and nothing else."""

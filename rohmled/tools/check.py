@@ -1,0 +1,90 @@
+"""A board file against its chips' datasheets, with no hardware."""
+
+from dataclasses import dataclass
+
+from rohmled.board.board import ByName
+from rohmled.board.file.description import ChipDescription, Description
+from rohmled.board.file.load import load
+from rohmled.outfiles import AnyPath
+from rohmled.rules.worksheet import Circuit, Finding, show_range, show_value, work_out
+from rohmled.tools.inspection import Inspection
+
+
+@dataclass(frozen=True)
+class ChipReport:
+    model: str
+    values: dict[str, float]  # typical, in SI units
+    spreads: dict[str, tuple[float, float]]  # minimum and maximum, where they differ
+    findings: tuple[Finding, ...]  # errors first
+    skipped: dict[str, tuple[str, ...]]  # each check that was left out, and the parts that it lacks
+    assumed: tuple[str, ...]
+    _units: dict[str, str]
+
+    @property
+    def ok(self) -> bool:
+        return all(finding.level != "error" for finding in self.findings)
+
+    def _rows(self) -> list[tuple[str, str, str]]:
+        """Each value as people read it: its name, the typical figure and the extremes."""
+        return [
+            (
+                name,
+                show_value(self.values[name], unit),
+                show_range(ends, unit) if (ends := self.spreads.get(name)) else "",
+            )
+            for name, unit in self._units.items()
+        ]
+
+
+class Report(ByName[ChipReport]):
+    """A mapping from chip names to their reports. It is true if the board passes."""
+
+    @property
+    def ok(self) -> bool:
+        """No finding is an error."""
+        return all(chip.ok for chip in self.values())
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def __repr__(self) -> str:
+        said = [
+            f"{name}: {each.level}: {each.message}" for name, chip in self.items() for each in chip.findings
+        ]
+        return f"<Report, {'passed' if self.ok else 'failed'}{''.join(f' | {line}' for line in said)}>"
+
+
+def check(path: AnyPath) -> Report:
+    """Work out every datasheet formula for which the file gives the parts, and check the wiring.
+
+    A board that cannot work gives findings. Only a file that cannot be loaded raises BoardError.
+    """
+    return check_description(load(path))
+
+
+def check_description(description: Description) -> Report:
+    inspection = Inspection(description)
+    return Report({chip.name: _report(chip, inspection) for chip in description.chips})
+
+
+def _report(chip: ChipDescription, inspection: Inspection) -> ChipReport:
+    pins = inspection.claimed[chip.name]
+    pulsed = {key: pins[key] for key in chip.pulsed}
+    sheet = work_out(Circuit(chip.spec, chip.parts, pins, chip.options, pulsed, chip.spi.clock))
+    refusals = [each for each in inspection.refusals[chip.name] if not _is_said(each, sheet.findings)]
+    findings = [*sheet.findings, *inspection.findings[chip.name], *refusals]
+    return ChipReport(
+        chip.spec.model,
+        {name: value.typ for name, value in sheet.values.items()},
+        {name: (value.min, value.max) for name, value in sheet.values.items() if value.min != value.max},
+        tuple(sorted(findings, key=lambda finding: finding.level != "error")),
+        sheet.skipped,
+        (*sheet.assumed, *inspection.assumed[chip.name]),
+        sheet.units,
+    )
+
+
+def _is_said(refusal: Finding, findings: list[Finding]) -> bool:
+    """A driver repeats some of the checks in fewer words. Both start with the keys that they blame."""
+    keys = refusal.message.partition(": ")[0]
+    return any(each.level == "error" and each.message.startswith(f"{keys}: ") for each in findings)

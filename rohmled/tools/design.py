@@ -1,0 +1,98 @@
+"""From targets to a board file that passes `check`."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import voluptuous as vol
+
+from rohmled.board.file import schema
+from rohmled.board.file.load import describe
+from rohmled.board.registry import find_driver, template
+from rohmled.driver.spec import CURRENT, PWM_FREQUENCY, ChipSpec, Choice
+from rohmled.errors import BoardError, RangeError
+from rohmled.rules.plan import Plan
+from rohmled.tools.board_text import board_text
+from rohmled.tools.check import ChipReport, check_description
+from rohmled.units import Quantity, show
+
+_SERIES = Choice(("E24", "E96"))
+_FREQUENCY = Quantity("Hz", 1, 1e9)
+_GREATEST_MISS = 0.2  # more than one step of any series that a part comes from
+
+
+@dataclass(frozen=True)
+class Design:
+    name: str  # of the chip in the file
+    text: str  # the board file
+    parts: dict[str, Any]
+    report: ChipReport  # what `check` says of that file
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def design(model: str, /, **targets: object) -> Design:
+    """Choose a chip's parts from preferred values. Only `current` is required.
+
+    `frequency` is the switching frequency, and `series` is "E96" or "E24". Any part or setting of a board
+    file, such as `v_in`, `leds_per_string` or `led_vf`, is kept as given and designed around.
+    Raises RangeError, with the reason, for targets that the chip cannot meet.
+    """
+    spec = find_driver(model)._spec
+    ((name, chip),) = tomllib.loads(template(model))["chips"].items()
+    plan = _plan(spec, dict(chip["pins"]), targets)
+    import_module(f"rohmled.chips.{spec.model.lower()}.design").design(plan)
+
+    try:
+        report = check_description(describe(tomllib.loads(board_text(name, plan))))[name]
+    except BoardError as error:
+        raise plan.refuse("these targets cannot be met", str(error).removeprefix(f"{name}: ")) from None
+    if not report.ok:
+        errors = (finding.message for finding in report.findings if finding.level == "error")
+        raise plan.refuse("these targets cannot be met", ". Also ".join(errors))
+    _require_near(plan, "current", plan.current, report.values.get("led_current"), "A")
+    _require_near(plan, "frequency", plan.frequency, report.values.get("switching_frequency"), "Hz")
+    _require_near(plan, "pwm_frequency", plan.pwm_frequency, report.values.get("pwm_frequency"), "Hz")
+    parts = {
+        key: getattr(plan.parts[key], "word", plan.parts[key]) for key in spec.all_parts if key in plan.parts
+    }
+    return Design(name, board_text(name, plan, report), parts, report)
+
+
+def _plan(spec: ChipSpec, pins: dict[str, Any], targets: Mapping[str, object]) -> Plan:
+    own: dict[str, schema.Check] = {"current": CURRENT, "frequency": _FREQUENCY, "series": _SERIES}
+    settings = {key: check for key, check in schema.settings(spec).items() if key not in own}
+    fields: dict[str, schema.Check] = {**own, "pwm_frequency": PWM_FREQUENCY, **settings, **spec.all_parts}
+    try:
+        given = schema.table(fields, ["current"])(
+            {key: value for key, value in targets.items() if value is not None}
+        )
+    except vol.Invalid as error:
+        raise RangeError(f"{spec.model}: {error.path[0]}: {error.msg}") from None
+    plan = Plan(
+        spec,
+        given.get("series", "E96"),
+        given["current"],
+        given.get("frequency"),
+        given.get("pwm_frequency"),
+        parts={key: given[key] for key in spec.all_parts if key in given},
+        options={key: given[key] for key in settings if key in given},
+        pins=pins,
+    )
+    for key, other in (("leds_per_string", "led_vf"), ("led_vf", "leds_per_string")):
+        if key in given and other not in given:
+            raise plan.refuse(other, f"is needed beside {key}")
+    if (tied := given.get("outputs_per_string", 1)) not in spec.ties:
+        raise plan.refuse(
+            "outputs_per_string", f"{tied} is not possible; use {', '.join(map(str, spec.ties))}"
+        )
+    return plan
+
+
+def _require_near(plan: Plan, target: str, wanted: float | None, achieved: float | None, unit: str) -> None:
+    if wanted and achieved is not None and abs(achieved / wanted - 1) > _GREATEST_MISS:
+        nearest = f"the nearest that {plan.series} and the given parts come is {show(achieved, unit)}"
+        raise plan.refuse(target, f"{show(wanted, unit)} is out of reach; {nearest}")
