@@ -2,6 +2,8 @@
 
 from rohmled.board.board import Board
 from rohmled.board.file.load import load
+from rohmled.board.lifetime import Lifetime
+from rohmled.board.opening import activate
 from rohmled.clock import SystemClock
 from tests.rigs.bench import board_file
 from tests.rigs.boards import chip
@@ -75,7 +77,7 @@ def panel(folder, rows, **changes):
         for row in range(1, rows + 1)
     }
     description = load(board_file(folder, chips, zones=rows_of_chips(chips)))
-    board = Board(description, {"mock": Adapter()}, SystemClock(), simulated=True)
-    for each in board._open(attach=False, keep=False).values():
+    board = Board(Lifetime(description, {"mock": Adapter()}, SystemClock(), simulated=True))
+    for each in activate(board).values():
         each.on()
     return board

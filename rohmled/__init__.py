@@ -1,81 +1,74 @@
-"""Drivers and simulators for five ROHM LED backlight chips."""
+"""Drivers and simulators for five ROHM LED backlight chips.
+
+    import rohmled
+
+    with rohmled.open("board.toml", simulate=True) as board:  # leaving the block turns it off
+        lamp = board.chip("lamp", rohmled.BD9394)
+        lamp.brightness = 0.5
+        lamp.on()
+        print(lamp.status())
+
+`rohmled init BD9394 -o board.toml` writes that board file. `Chip` has what every driver can do.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from rohmled.errors import (
-    AdapterError,
-    BoardError,
-    BoardWarning,
-    ChipError,
-    Error,
-    RangeError,
-    ShutdownError,
-    StateError,
-    UnsupportedError,
-)
+from rohmled.errors import AdapterError as AdapterError
+from rohmled.errors import BoardError as BoardError
+from rohmled.errors import BoardWarning as BoardWarning
+from rohmled.errors import ChipError as ChipError
+from rohmled.errors import Error as Error
+from rohmled.errors import RangeError as RangeError
+from rohmled.errors import ShutdownError as ShutdownError
+from rohmled.errors import StateError as StateError
+from rohmled.errors import UnsupportedError as UnsupportedError
 
-if TYPE_CHECKING:
-    from rohmled.board.board import Board
-    from rohmled.board.opening import open
-    from rohmled.board.registry import BD81A74, BD6586, BD9202, BD9394, BD94062
-    from rohmled.driver.diagnosis import Diagnosis
-    from rohmled.driver.fade import Fade
-    from rohmled.driver.faults import FaultEvent, Status
-    from rohmled.tools.check import check
-    from rohmled.tools.design import design
-    from rohmled.tools.probe import probe
-    from rohmled.tools.sweep import sweep
-
-__all__ = [
-    "BD81A74",
-    "BD6586",
-    "BD9202",
-    "BD9394",
-    "BD94062",
-    "AdapterError",
-    "Board",
-    "BoardError",
-    "BoardWarning",
-    "ChipError",
-    "Diagnosis",
-    "Error",
-    "Fade",
-    "FaultEvent",
-    "RangeError",
-    "ShutdownError",
-    "StateError",
-    "Status",
-    "UnsupportedError",
-    "check",
-    "design",
-    "open",
-    "probe",
-    "sweep",
-]
-
-# Loaded on first use, so that importing the package costs next to nothing.
+# Loaded on first use, so that importing the package costs next to nothing. The drivers are in `chips`' table.
 _HOMES = {
     "Board": "board.board",
-    "FaultEvent": "driver.faults",
-    "Status": "driver.faults",
-    "probe": "tools.probe",
+    "Chip": "driver.chip",
     "Diagnosis": "driver.diagnosis",
     "Fade": "driver.fade",
-    "sweep": "tools.sweep",
+    "FaultEvent": "driver.faults",
+    "Status": "driver.faults",
     "check": "tools.check",
     "design": "tools.design",
     "open": "board.opening",
-    **dict.fromkeys((name for name in __all__ if name.startswith("BD")), "board.registry"),
+    "probe": "tools.probe",
+    "sweep": "tools.sweep",
 }
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:
+    from rohmled.board.board import Board as Board
+    from rohmled.board.opening import open as open
+    from rohmled.chips.bd81a74.driver import BD81A74 as BD81A74
+    from rohmled.chips.bd6586.driver import BD6586 as BD6586
+    from rohmled.chips.bd9202.driver import BD9202 as BD9202
+    from rohmled.chips.bd9394.driver import BD9394 as BD9394
+    from rohmled.chips.bd94062.driver import BD94062 as BD94062
+    from rohmled.driver.chip import Chip as Chip
+    from rohmled.driver.diagnosis import Diagnosis as Diagnosis
+    from rohmled.driver.fade import Fade as Fade
+    from rohmled.driver.faults import FaultEvent as FaultEvent
+    from rohmled.driver.faults import Status as Status
+    from rohmled.tools.check import check as check
+    from rohmled.tools.design import design as design
+    from rohmled.tools.probe import probe as probe
+    from rohmled.tools.sweep import sweep as sweep
+else:
 
     def __getattr__(name: str) -> object:
-        if name not in _HOMES:
+        if name == "__all__":
+            return __dir__()
+        if name in _HOMES:
+            globals()[name] = getattr(import_module(f"rohmled.{_HOMES[name]}"), name)
+        elif name.isupper() and (chip_type := import_module("rohmled.chips").CHIP_TYPES.get(name)):
+            globals()[name] = chip_type.driver
+        else:
             raise AttributeError(f"module 'rohmled' has no attribute {name!r}")
-        globals()[name] = getattr(import_module(f"rohmled.{_HOMES[name]}"), name)
         return globals()[name]
 
     def __dir__() -> list[str]:
-        return __all__
+        errors = [name for name, value in globals().items() if isinstance(value, type)]
+        return sorted({*errors, *_HOMES, *import_module("rohmled.chips").CHIP_TYPES})

@@ -8,6 +8,7 @@ import threading
 import time
 from collections.abc import Callable
 
+from rohmled import hal
 from rohmled.guard import Guard
 
 log = logging.getLogger(__name__)
@@ -15,12 +16,27 @@ log = logging.getLogger(__name__)
 _WAIT_SLICE_S = 0.25  # on Windows, Ctrl-C cannot interrupt a wait on a lock
 
 
-class Flag(threading.Event):
-    """An Event that a signal handler may set, even if it interrupted a call on that same Event."""
+class Flag:
+    """As threading.Event, but a signal handler may set it even if it interrupted a call on the same one."""
 
     def __init__(self) -> None:
-        super().__init__()
-        self._cond = threading.Condition(threading.RLock())
+        self._changed = threading.Condition(threading.RLock())
+        self._is_set = False
+
+    def is_set(self) -> bool:
+        return self._is_set
+
+    def set(self) -> None:
+        with self._changed:
+            self._is_set = True
+            self._changed.notify_all()
+
+    def clear(self) -> None:
+        self._is_set = False
+
+    def wait(self, timeout: float | None = None) -> bool:
+        with self._changed:
+            return self._is_set or self._changed.wait(timeout)
 
 
 class Appointment:
@@ -123,7 +139,7 @@ class SystemClock:
     def repeat(self, step: Callable[[], float]) -> _ThreadWorker:
         return _ThreadWorker(step)
 
-    def wait(self, done: threading.Event, timeout: float | None) -> bool:
+    def wait(self, done: hal.Waitable, timeout: float | None) -> bool:
         deadline = math.inf if timeout is None else self.now() + timeout
         while (left := deadline - self.now()) > 0 and not done.wait(min(left, _WAIT_SLICE_S)):
             pass

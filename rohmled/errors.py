@@ -5,8 +5,24 @@ class Error(Exception):
     """The root of all rohmled errors."""
 
 
-class BoardError(Error, ValueError):
-    """The board file, or the wiring handed to a driver, cannot work."""
+class _Placed(Exception):  # noqa: N818
+    """Keeps the chip and the key that a message starts with, so that nothing need parse it."""
+
+    def __init__(
+        self, *args: object, file: str = "", chip: str | None = None, key: str | None = None
+    ) -> None:
+        self.chip, self.key, self.problem = chip, key, str(args[0]) if args else ""
+        place = [part for part in (file, chip, key) if part]
+        super().__init__(*([": ".join([*place, self.problem])] if place else args))
+
+    @property
+    def detail(self) -> str:
+        """The message without the file and the chip."""
+        return f"{self.key}: {self.problem}" if self.key else self.problem
+
+
+class BoardError(_Placed, Error, ValueError):
+    """The board file, or the wiring handed to a driver, cannot work. `chip` and `key` say where."""
 
 
 class MissingFileError(BoardError, FileNotFoundError):
@@ -52,5 +68,24 @@ class ShutdownError(AdapterError):
     """A chip could not be turned off, so its LEDs may still be lit."""
 
 
-class BoardWarning(UserWarning):
+class BoardWarning(_Placed, UserWarning):
     """The call went ahead, but the datasheet advises against it on this board."""
+
+
+class naming_errors:  # noqa: N801
+    """Puts the chip and the key in front of a refusal. With no `kind`, it keeps its class.
+
+    A class, since a generator would take too long for every frame of a panel.
+    """
+
+    def __init__(self, chip: str, key: str, kind: type[BoardError] | None = None) -> None:
+        self._chip, self._key, self._kind = chip, key, kind
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error and (isinstance(error, BoardError) or (self._kind and isinstance(error, RangeError))):
+            raise BoardError(error, chip=self._chip, key=self._key) from None
+        if error and isinstance(error, RangeError):
+            raise type(error)(f"{self._chip}: {self._key}: {error}") from None

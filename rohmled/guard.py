@@ -1,21 +1,25 @@
 """A lock that also keeps signal handlers out of a pin sequence."""
 
 import weakref
-from _thread import RLock, get_ident
 from collections.abc import Callable
-from typing import Any
+from functools import wraps
+from threading import Condition, RLock, get_ident
+from typing import Any, ParamSpec
+
+Arguments = ParamSpec("Arguments")
 
 _guards: set[weakref.ref[Any]] = set()  # a WeakSet cannot be read while another thread adds to it
 _deferred: dict[int, list[Callable[[], None]]] = {}  # by thread
 
 
-class Guard(RLock):  # type: ignore[misc]
+class Guard(type(RLock())):  # type: ignore[misc]
     """Re-entrant. Drivers hold one over every sequence that must not be cut or interleaved.
 
     Entering costs no more than for a plain lock: it is the rare signal that finds out who holds what.
     """
 
     def __init__(self) -> None:
+        super().__init__()
         _guards.add(weakref.ref(self, _guards.discard))
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
@@ -35,9 +39,34 @@ def when_unguarded(action: Callable[[], None]) -> None:
         action()
 
 
+def despite_interrupt(action: Callable[Arguments, None]) -> Callable[Arguments, None]:
+    """For a power-down that is safe to repeat: an interrupt goes on only once that has been run again.
+
+    No guard keeps out a KeyboardInterrupt that does not come through our own handler, as in a notebook.
+    """
+
+    @wraps(action)
+    def finish(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> None:
+        try:
+            action(*arguments, **keywords)
+        except BaseException as error:
+            if not isinstance(error, Exception):
+                action(*arguments, **keywords)
+            raise
+
+    return finish
+
+
 def _holds_a_guard() -> bool:
-    # `_is_owned` is what threading.Condition asks of its lock.
-    return any((guard := reference()) and guard._is_owned() for reference in _guards.copy())
+    return any((guard := reference()) and _is_ours(guard) for reference in _guards.copy())
+
+
+def _is_ours(guard: Guard) -> bool:
+    try:
+        Condition(guard).notify()  # which only the lock's owner may do
+    except RuntimeError:
+        return False
+    return True
 
 
 def _run_deferred() -> None:

@@ -5,7 +5,6 @@ reached the pin, so that calls take effect in the order in which they were made.
 """
 
 from collections.abc import Callable, Sequence
-from threading import Event
 from typing import Protocol, runtime_checkable
 
 __all__ = ["AnalogOutput", "Clock", "InputPin", "OutputPin", "PwmOutput", "SpiDevice"]
@@ -14,21 +13,28 @@ __all__ = ["AnalogOutput", "Clock", "InputPin", "OutputPin", "PwmOutput", "SpiDe
 class SpiDevice(Protocol):
     """One chip on a bus. Each frame gets its own select pulse, all in as few transactions as can be."""
 
-    def write(self, frames: Sequence[bytes]) -> None: ...
+    def write(self, frames: Sequence[bytes]) -> None:
+        """Send the frames."""
 
     def exchange(self, frames: Sequence[bytes]) -> Sequence[bytes]:
         """Send the frames and return what came back during each."""
 
 
 class OutputPin(Protocol):
-    def write(self, high: bool) -> None: ...
+    """A logic output."""
+
+    def write(self, high: bool) -> None:
+        """Drive this level until the next call."""
 
     def read(self) -> bool:
         """The level being driven. Only needed to adopt a running board."""
 
 
 class InputPin(Protocol):
-    def read(self) -> bool: ...
+    """A logic input."""
+
+    def read(self) -> bool:
+        """Whether it is high now."""
 
 
 class PwmOutput(Protocol):
@@ -68,10 +74,13 @@ class AnalogOutput(Protocol):
 
 
 class Clock(Protocol):
+    """The time that a driver waits by."""
+
     def now(self) -> float:
         """Seconds from an arbitrary start, never going back."""
 
-    def sleep(self, seconds: float) -> None: ...
+    def sleep(self, seconds: float) -> None:
+        """Return no sooner than that."""
 
 
 # What follows is internal: boards and adapters use it, and programs never need to supply it.
@@ -94,6 +103,14 @@ class Timer(Protocol):
     def cancel(self) -> None: ...
 
 
+class Waitable(Protocol):
+    """Such as a threading.Event."""
+
+    def is_set(self) -> bool: ...
+
+    def wait(self, timeout: float | None = None) -> bool: ...
+
+
 class Worker(Protocol):
     def wake(self) -> None:
         """Cut the present pause short."""
@@ -112,7 +129,7 @@ class Scheduler(Clock, Protocol):
     def repeat(self, step: Callable[[], float]) -> Worker:
         """Run an adapter's `step` again and again. It may block on I/O, and returns the pause it wants."""
 
-    def wait(self, done: Event, timeout: float | None) -> bool:
+    def wait(self, done: Waitable, timeout: float | None) -> bool:
         """Let time pass and callbacks run, until `done` is set (True) or the time is up (False)."""
 
     def close(self) -> None:

@@ -12,7 +12,7 @@ from rohmled import transports
 from rohmled.board.board import Board
 from rohmled.board.file.description import Description
 from rohmled.board.file.load import load
-from rohmled.board.opening import prepare
+from rohmled.board.opening import activate, prepare
 from rohmled.errors import BoardError, StateError
 from rohmled.transports.bridge.url import parse_url
 from rohmled.units import quote
@@ -38,6 +38,7 @@ class RohmledDriver(Driver):  # type: ignore[misc]
 
     @property
     def board(self) -> Board:
+        """The open board, while the driver is active."""
         if self._board is None:
             raise StateError(f"{self.board_file}: the labgrid driver is not active")
         return self._board
@@ -46,7 +47,7 @@ class RohmledDriver(Driver):  # type: ignore[misc]
         environment = self.target.env
         path = environment.config.resolve_path(self.board_file) if environment else self.board_file
         description = _moved(load(path), self._port_url(), path)
-        self._board = prepare(description, simulate=False)._open(attach=False, keep=False)
+        self._board = activate(prepare(description, simulate=False))
 
     def on_deactivate(self) -> None:
         board, self._board = self._board, None
@@ -67,7 +68,7 @@ def _moved(description: Description, port: str, path: str) -> Description:
     bridges = [adapter for adapter in description.adapters if transports.scheme(adapter) == "bridge"]
     if len(bridges) != 1:
         raise BoardError(
-            f"{path}: adapter: labgrid needs a board with one bridge, and this has {len(bridges)}"
+            f"labgrid needs a board with one bridge, and this has {len(bridges)}", file=path, key="adapter"
         )
     url = parse_url(bridges[0])._replace(port=port).url
     chips = (chip._replace(adapter=url) if chip.adapter in bridges else chip for chip in description.chips)

@@ -51,7 +51,7 @@ class TestImports:
     def test_a_board_loads_only_its_own_drivers(self):
         modules = loaded_by(lighting("bd9394-ftdi.toml"))
         assert drivers(modules) == {"bd9394"}
-        assert not modules & {*OPTIONAL, "click", "construct", "difflib", "rohmled.light.zones"}
+        assert not modules & {*OPTIONAL, "click", "construct", "difflib", "rohmled.light.panel"}
 
     def test_zones_from_lists_load_no_extra(self):
         modules = loaded_by(lighting("panel-64-mock.toml") + "board.zones.set([[0.5] * 8] * 8)")
@@ -64,7 +64,7 @@ class TestImports:
 import importlib, pkgutil, sys, click, pyftdi.ftdi, serial, rohmled
 posix_only = "fcntl termios tty pty pwd grp resource posix gpiod spidev"
 sys.modules.update(dict.fromkeys(posix_only.split()))
-for package in ("board", "chips", "cli.commands", "monitor", "sim", "transports"):
+for package in ("board", "chips", "driver", "rules", "tools", "cli.commands", "monitor", "sim", "transports"):
     path = importlib.import_module(f"rohmled.{package}").__path__
     for module in pkgutil.walk_packages(path, f"rohmled.{package}.", onerror=lambda name: None):
         if not module.name.startswith("rohmled.transports.linux"):

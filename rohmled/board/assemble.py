@@ -1,6 +1,7 @@
 """From a description to drivers on claimed pins. Nothing here moves a pin."""
 
-from collections.abc import Callable, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from rohmled import hal
@@ -13,16 +14,17 @@ from rohmled.board.file.description import (
     Mcp4822Dac,
     PwmDac,
 )
-from rohmled.driver.enable import join_lines
-from rohmled.driver.spec import Role, blame
-from rohmled.errors import BoardError, UnsupportedError
+from rohmled.driver.chip import Chip, sequencer_of
+from rohmled.driver.enable import EnableLine
+from rohmled.driver.sequencer import Sequencer
+from rohmled.driver.spec import Role
+from rohmled.errors import BoardError, UnsupportedError, naming_errors
 from rohmled.guard import Guard
-from rohmled.light.perceived import Perceived
-from rohmled.transports.adapter import Adapter, BatchingAdapter, SpiSettings
+from rohmled.transports.adapter import Adapter, BatchingAdapter, SelfDarkening, SpiSettings
 from rohmled.transports.dacs import Amplified, FilteredPwm, Mcp4822
 
 if TYPE_CHECKING:
-    from rohmled.light.zones import Zones
+    from rohmled.light.panel import Panel
 
 Claimed = TypeVar("Claimed")
 
@@ -44,13 +46,15 @@ class Claims:
         claimed: dict[str, dict[str, Any]] = {chip.name: {} for chip in chips}
         # An adapter that opens takes outputs low in the order of their claims: that of a power-down.
         for chip, key in sorted(wanted, key=lambda want: want[0].spec.pins[want[1]].role.value):
-            claimed[chip.name][key] = self._pin(chip, key)
+            claimed[chip.name][key] = self.pin(chip, key)
         return claimed
 
-    def _pin(self, chip: ChipDescription, key: str) -> Any:
+    def pin(self, chip: ChipDescription, key: str) -> Any:
         adapter, pin, role = self._adapters[chip.adapter], chip.pins[key], chip.spec.pins[key].role
         frequency = chip.pulsed.get(key)
-        with blame(chip.name, f"pins.{key}" + (f" and {_FREQUENCY_KEYS[role]}" if frequency else "")):
+        with naming_errors(
+            chip.name, f"pins.{key}" + (f" and {_FREQUENCY_KEYS[role]}" if frequency else ""), BoardError
+        ):
             if isinstance(pin, Dac):
                 return self._dac(chip, key, pin)
             if not isinstance(pin, AdapterPin):
@@ -102,51 +106,66 @@ def assemble(
     guard: Guard,
     *,
     simulated: bool,
-) -> dict[str, Perceived]:
+) -> dict[str, Chip]:
     for chip in description.chips:
-        if chip.spec.spi_clock and not simulated and not (chip.spi.select and chip.spi.frame):
-            raise BoardError(
-                f"{chip.name}: spi: select and frame must be given on a real adapter, since rohmled sends no "
-                "guessed frame. Take them from the serial timing figure in ROHM's datasheet, "
-                "or run `rohmled probe`"
-            )
+        if chip.spec.serial and not simulated and not (chip.spi.select and chip.spi.frame):
+            problem = "select and frame must be given on a real adapter, since rohmled sends no guessed frame"
+            remedy = "Take them from the serial timing figure in ROHM's datasheet, or run `rohmled probe`"
+            raise BoardError(f"{problem}. {remedy}", chip=chip.name, key="spi")
     claimed = Claims(adapters, clock, simulated=simulated).pins(description.chips)
     drivers = {chip.name: build_driver(chip, claimed[chip.name], clock) for chip in description.chips}
     for chip in description.chips:
-        drivers[chip.name]._guard = guard  # one for all, since a shared enable involves several
-        drivers[chip.name]._check_adapter = adapters[chip.adapter].check
-        if declare := getattr(adapters[chip.adapter], "write_on_time_out", None):
-            declare(drivers[chip.name]._darkening_writes())
-    join_lines(list(drivers.values()))
-    _introduce_fail_neighbours(list(drivers.values()))
+        sequencer, adapter = sequencer_of(drivers[chip.name]), adapters[chip.adapter]
+        sequencer.guard = guard  # one for all, since a shared enable involves several
+        sequencer.check_adapter = adapter.check
+        if isinstance(adapter, SelfDarkening):
+            adapter.send_if_host_is_lost(sequencer.steps.darkening_writes())
+    join_shared_pins(drivers.values())
     return drivers
 
 
-def assemble_zones(
-    description: Description, adapters: Mapping[str, Adapter], drivers: Mapping[str, Any]
-) -> "Zones":
-    from rohmled.light.zones import Zones  # it loads the BD9202's driver
+def assemble_panel(
+    description: Description, adapters: Mapping[str, Adapter], drivers: Mapping[str, Chip]
+) -> "Panel":
+    from rohmled.light.panel import Panel
 
+    chips = {name: sequencer_of(driver) for name, driver in drivers.items()}
     write_alls = {
-        drivers[chip.name]: adapter.write_all
+        chips[chip.name]: adapter.write_all
         for chip in description.chips
         if isinstance(adapter := adapters[chip.adapter], BatchingAdapter)
     }
-    return Zones(
-        [[(drivers[zone.chip], zone.channel) for zone in row] for row in description.grid], write_alls
-    )
+    return Panel([[(chips[zone.chip], zone.channel) for zone in row] for row in description.grid], write_alls)
 
 
-def _introduce_fail_neighbours(chips: list[Perceived]) -> None:
-    lines = {chip: {id(fail.pin) for fail in chip._fail_pins} for chip in chips}
+def join_shared_pins(drivers: Iterable[Chip]) -> None:
+    """Chips that were handed the same enable get the same line. Those on one FAIL line get acquainted."""
+    chips = [sequencer_of(driver) for driver in drivers]
+    users = Counter(id(line.pin) for chip in chips for line in chip.lines if line.pin)
+    lines: dict[int, EnableLine[Sequencer]] = {}
     for chip in chips:
-        chip._fail_neighbours = [other for other in chips if other is not chip and lines[chip] & lines[other]]
+        for index, own in enumerate(chip.lines):
+            if users[id(own.pin)] > 1 and not chip.steps.darkens_alone:
+                problem = "cannot be shared, since it is the only way to darken this chip"
+                raise chip.steps.wiring.refuse(f"pins.{own.key}", problem)
+            if own.pin and (line := lines.setdefault(id(own.pin), own)) is not own:
+                line.chips.append(chip)
+                chip.lines[index] = line
+    fail_lines = {chip: {id(fail.pin) for fail in chip.fail_pins} for chip in chips}
+    for chip in chips:
+        chip.fail_neighbours = [
+            each for each in chips if each is not chip and fail_lines[chip] & fail_lines[each]
+        ]
+        for key, pin in chip.steps.wiring.low_enables.items():
+            if raised := lines.get(id(pin)):
+                problem = f"must stay low, but it also enables {raised.chips[0].name}"
+                raise chip.steps.wiring.refuse(f"pins.{key}", problem)
 
 
-def build_driver(chip: ChipDescription, pins: dict[str, Any], clock: hal.Clock) -> Perceived:
+def build_driver(chip: ChipDescription, pins: dict[str, Any], clock: hal.Clock) -> Chip:
     # The frequencies are in the PWM outputs by now.
     keywords = {key: value for key, value in chip.options.items() if key not in _FREQUENCY_KEYS.values()}
-    if chip.spec.spi_clock:
-        keywords |= {"spi": pins.pop("cs"), "frame": chip.spi.spelling}
+    if chip.spec.serial:
+        keywords |= {"spi": pins.pop("cs"), "frame": chip.spelling}
         keywords |= {"readback": chip.spi.readback, "verify": chip.spi.verify}
-    return chip.driver(name=chip.name, clock=clock, **pins, **{**keywords, **chip.parts})
+    return chip.type.driver(name=chip.name, clock=clock, **pins, **{**keywords, **chip.parts})

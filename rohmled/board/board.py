@@ -1,27 +1,23 @@
-"""An open board: its chips, its monitor and its clock."""
+"""An open board, as programs see it: its chips, its monitor and its clock."""
 
+import builtins
 import threading
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-from rohmled import hal
-from rohmled.board import exits
-from rohmled.board.assemble import assemble, assemble_zones
-from rohmled.board.file.description import Description
-from rohmled.driver.spec import blame
-from rohmled.errors import AbsentError, AdapterError, NotFoundError, ShutdownError
-from rohmled.guard import Guard
+from rohmled.board.lifetime import Lifetime
+from rohmled.driver.chip import Chip
+from rohmled.errors import AbsentError, NotFoundError, WrongTypeError, naming_errors
 from rohmled.monitor.monitor import Monitor
-from rohmled.transports.adapter import Adapter
 from rohmled.units import DURATION, quote, suggest
 
 if TYPE_CHECKING:
     from rohmled.light.zones import Zones
-    from rohmled.sim.trace import Trace
+    from rohmled.sim.model import Model
 
 Item = TypeVar("Item")
+Driver = TypeVar("Driver", bound=Chip)
 
 
 class ByName(Mapping[str, Item]):
@@ -40,149 +36,75 @@ class ByName(Mapping[str, Item]):
         return len(self._items)
 
 
-class Board(ByName[Any]):
+class Board(ByName[Chip | Any]):
     """A mapping from names to drivers. `rohmled.open` makes one."""
 
     __hash__ = object.__hash__
     __eq__ = object.__eq__
 
-    def __init__(
-        self,
-        description: Description,
-        adapters: Mapping[str, Adapter],
-        scheduler: hal.Scheduler,
-        *,
-        simulated: bool,
-    ) -> None:
-        self._guard = Guard()
-        self._chips = assemble(description, adapters, scheduler, self._guard, simulated=simulated)
-        super().__init__(self._chips)
-        self._zones = assemble_zones(description, adapters, self._chips) if description.grid else None
-        self._description = description
-        self._adapters = adapters
-        self._scheduler = scheduler
-        self._monitor = Monitor(list(self._chips.values()), scheduler)
-        self._models: Mapping[str, Any] | None = None
-        self._trace: Trace | None = None
-        self._opened: list[str] = []
-        self._keep = self._only_looking = self._closed = False
+    def __init__(self, lifetime: Lifetime) -> None:
+        super().__init__(lifetime.chips)
+        self._lifetime, self._monitor = lifetime, Monitor(lifetime.watcher)
+
+    def chip(self, name: str, type: type[Driver]) -> Driver:
+        """The same object as `board[name]`, checked and typed: `board.chip("panel", rohmled.BD9202)`."""
+        chip = self[name]
+        if not isinstance(type, builtins.type) or not issubclass(type, Chip):
+            raise WrongTypeError(f"{quote(type)} is not a driver's class, such as rohmled.{chip.model}")
+        if not isinstance(chip, type):
+            raise WrongTypeError(f"{name} is a {chip.model}, not a {type.__name__}")
+        return chip
 
     @property
     def monitor(self) -> Monitor:
+        """Tells of every fault, from the moment that the board opens."""
         return self._monitor
 
-    @property
+    @cached_property
     def zones(self) -> "Zones":
         """The panel that the board file's `[zones]` table maps out."""
-        if self._zones is None:
-            raise AbsentError(
-                'this board has no zones; give its file a [zones] table, with grid = [["chip.1", ...], ...]'
-            )
-        return self._zones
+        from rohmled.light.zones import Zones  # only a panel need load it
+
+        return Zones(self._lifetime.require_panel())
 
     @property
-    def sim(self) -> Mapping[str, Any]:
+    def sim(self) -> "Mapping[str, Model | Any]":
         """The model behind each chip of a simulated board."""
-        if self._models is None:
+        if self._lifetime.models is None:
             raise AbsentError("this board is real; open it with simulate=True to get models")
-        return ByName(self._models)
+        return ByName(self._lifetime.models)
 
     def now(self) -> float:
         """Seconds on the board's clock, real or virtual. Events carry times from the same clock."""
-        return self._scheduler.now()
+        return self._lifetime.scheduler.now()
 
     def sleep(self, seconds: float) -> None:
-        with blame("board", "sleep", None):
+        """Let time pass on the board's clock. A simulation takes next to no real time for it."""
+        with naming_errors("board", "sleep"):
             duration = DURATION(seconds)
-        self._scheduler.wait(threading.Event(), duration)
+        self._lifetime.scheduler.wait(threading.Event(), duration)
 
     def off(self) -> None:
         """Turn every chip off, even if one of them fails."""
-        with self._guard:
-            steps = [chip.off for chip in reversed(self._live_chips())]
-            _all_of([*steps, self._trace.flush] if self._trace else steps)
+        self._lifetime.off()
 
     def close(self) -> None:
         """Turn every chip off, unless opened with `keep`, and release the adapters."""
-        self._close(clean=True)
+        self._lifetime.close(clean=True)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if error is None or (isinstance(error, SystemExit) and not error.code):
-            self._close(clean=True)
+            self._lifetime.close(clean=True)
         else:
-            self._close_after_error()
+            self._lifetime.close_after_error()
 
     def __repr__(self) -> str:
-        return f"<Board of {', '.join(self._chips)}{', closed' if self._closed else ''}>"
-
-    def _open(self, *, attach: bool, keep: bool, only_looking: bool = False) -> Self:
-        """`only_looking` leaves the board as it is, however the program ends."""
-        self._keep, self._only_looking = keep, only_looking
-        with self._closing_on_error(), self._guard:
-            if not only_looking:
-                exits.protect(self)
-            for name, adapter in self._adapters.items():
-                adapter.open(attach=attach, keep=keep)
-                self._opened.append(name)
-            for chip in self._chips.values():
-                (chip._adopt if attach else chip._open_dark)()
-            self._monitor._start()
-        return self
-
-    @contextmanager
-    def _closing_on_error(self) -> Iterator[None]:
-        try:
-            yield
-        except BaseException:
-            self._close_after_error()
-            raise
-
-    def _close_after_error(self) -> None:
-        try:
-            self._close(clean=False)
-        except ShutdownError:
-            raise
-        except AdapterError:
-            pass  # it is dark, and the error that is on its way says more
-
-    def _close(self, *, clean: bool) -> None:
-        with self._guard:
-            if self._closed:
-                return
-            self._closed = True
-            keep = self._only_looking or (self._keep and clean)
-            steps: list[Callable[[], None]] = [self._monitor._stop, self._scheduler.close]
-            if not keep:
-                steps.append(self.off)
-            steps += [
-                partial(adapter.close, keep=keep) for adapter in reversed(list(self._adapters.values()))
-            ]
-            if self._trace:
-                steps.append(self._trace.close)
-            try:
-                _all_of(steps)
-            finally:
-                for chip in self._chips.values():
-                    chip._closed = True
-                    chip._stop_fades()
-                exits.release(self)
-
-    def _live_chips(self) -> list[Any]:
-        return [self._chips[chip.name] for chip in self._description.chips if chip.adapter in self._opened]
+        return f"<Board of {', '.join(self)}{', closed' if self._lifetime.closed else ''}>"
 
 
-def _all_of(steps: list[Callable[[], None]]) -> None:
-    """Run every step. Of the failures, those that may have left a chip lit matter most."""
-    failures: list[Exception] = []
-    for step in steps:
-        try:
-            step()
-        except Exception as error:
-            failures.append(error)
-    if lit := [failure for failure in failures if isinstance(failure, ShutdownError)]:
-        raise ShutdownError("; ".join(map(str, lit))) from lit[0].__cause__
-    if failures:
-        raise failures[0]
+def lifetime_of(board: Board) -> Lifetime:
+    """The way in for the rest of the package, kept off the class so that programs do not see it."""
+    return board._lifetime  # noqa: SLF001

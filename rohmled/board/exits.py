@@ -23,7 +23,7 @@ _SIGNALS = [
 class Protected(Protocol):
     def off(self) -> None: ...
 
-    def _close(self, *, clean: bool) -> None: ...
+    def close(self, *, clean: bool) -> None: ...
 
 
 _open: list[Protected] = []
@@ -43,7 +43,7 @@ class _Handler:
             _for_each_board(lambda board: board.off())  # still open, since the application may carry on
             self.previous(number, frame)
         else:
-            _for_each_board(lambda board: board._close(clean=False))
+            _for_each_board(lambda board: board.close(clean=False))
             signal.signal(number, signal.SIG_DFL)
             signal.raise_signal(number)
 
@@ -89,7 +89,7 @@ def _for_each_board(action: Callable[[Protected], None]) -> None:
 def _close_at_exit() -> None:
     # An uncaught exception sets last_value, except in a child process, which ends while it is on its way.
     clean = not hasattr(sys, "last_value") and sys.exception() is None
-    _for_each_board(lambda board: board._close(clean=clean))
+    _for_each_board(lambda board: board.close(clean=clean))
 
 
 if hasattr(os, "register_at_fork"):

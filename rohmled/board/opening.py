@@ -3,13 +3,14 @@
 from typing import TypeVar
 
 from rohmled import transports
-from rohmled.board.board import Board
+from rohmled.board.board import Board, lifetime_of
 from rohmled.board.file.description import Description
 from rohmled.board.file.load import load
+from rohmled.board.lifetime import Lifetime
 from rohmled.clock import SystemClock
 from rohmled.outfiles import AnyPath
 
-AnyBoard = TypeVar("AnyBoard", bound=Board)
+AnyLifetime = TypeVar("AnyLifetime", bound=Lifetime)
 
 
 def open(
@@ -26,7 +27,7 @@ def open(
     adapter, what the host sent and heard.
     `attach` adopts a running board without a flicker; `keep` leaves it lit on a clean exit.
     """
-    return prepare(load(path), simulate=simulate, trace=trace)._open(attach=attach, keep=keep)
+    return activate(prepare(load(path), simulate=simulate, trace=trace), attach=attach, keep=keep)
 
 
 def is_simulated(description: Description, simulate: bool) -> bool:
@@ -34,38 +35,39 @@ def is_simulated(description: Description, simulate: bool) -> bool:
 
 
 def prepare(description: Description, *, simulate: bool, trace: AnyPath | None = None) -> Board:
-    """A board with every check passed and no pin moved yet."""
-    return prepare_as(Board, description, simulate, trace)
+    """The first phase: a board with every check passed and no pin moved yet."""
+    return Board(prepare_as(Lifetime, description, simulate, trace))
+
+
+def activate(board: Board, *, attach: bool = False, keep: bool = False, only_looking: bool = False) -> Board:
+    """The second phase. `only_looking` leaves the board as it is, however the program ends."""
+    lifetime_of(board).open(attach=attach, keep=keep, only_looking=only_looking)
+    return board
 
 
 def prepare_as(
-    kind: type[AnyBoard], description: Description, simulate: bool, trace: AnyPath | None
-) -> AnyBoard:
-    if not is_simulated(description, simulate):
-        return _real_board(kind, description, trace)
+    kind: type[AnyLifetime], description: Description, simulate: bool, trace: AnyPath | None
+) -> AnyLifetime:
+    if is_simulated(description, simulate):
+        from rohmled.board.simulation import Simulation  # a real board need not load the simulator
 
-    from rohmled.board.simulation import Simulation  # a real board need not load the simulator
+        simulation = Simulation(description)
+        lifetime = kind(description, simulation.adapters(), simulation.clock, simulated=True)
+        simulation.populate()
+        lifetime.models, lifetime.trace = (
+            simulation.models,
+            None if trace is None else simulation.record(trace),
+        )
+        return lifetime
 
-    simulation = Simulation(description)
-    board = kind(description, simulation.adapters(), simulation.clock, simulated=True)
-    simulation.populate()
-    board._models = simulation.models
-    if trace is not None:
-        board._trace = simulation.record(trace)
-    return board
-
-
-def _real_board(kind: type[AnyBoard], description: Description, trace: AnyPath | None) -> AnyBoard:
-    clock = SystemClock()
+    clock, recording = SystemClock(), None
     adapters = {name: transports.connect(name, clock) for name in description.adapters}
-    if trace is None:
-        return kind(description, adapters, clock, simulated=False)
+    if trace is not None:
+        from rohmled.board.tracing.host_trace import HostTrace
+        from rohmled.board.tracing.tapped import TappedAdapter
 
-    from rohmled.board.tracing.host_trace import HostTrace
-    from rohmled.board.tracing.tapped import TappedAdapter
-
-    recording = HostTrace(trace, description, clock)
-    tapped = {name: TappedAdapter(adapter, recording, name) for name, adapter in adapters.items()}
-    board = kind(description, tapped, clock, simulated=False)
-    board._trace = recording
-    return board
+        recording = HostTrace(trace, description, clock)
+        adapters = {name: TappedAdapter(adapter, recording, name) for name, adapter in adapters.items()}
+    lifetime = kind(description, adapters, clock, simulated=False)
+    lifetime.trace = recording
+    return lifetime

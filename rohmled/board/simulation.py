@@ -1,7 +1,6 @@
 """From a description to models on wires: the board as it would be soldered."""
 
 from functools import partial
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from rohmled.board.assemble import mock_dac_name
@@ -14,12 +13,13 @@ from rohmled.board.file.description import (
     Mcp4822Dac,
     PwmDac,
 )
-from rohmled.driver.spec import Role, blame
+from rohmled.driver.spec import Role
+from rohmled.errors import BoardError, naming_errors
 from rohmled.outfiles import AnyPath
 from rohmled.sim.analog import Mcp4822Model, amplified, filtered
 from rohmled.sim.bench import Bench, dac_key
 from rohmled.sim.clock import VirtualClock
-from rohmled.sim.model import Footprint, Model, SerialPort
+from rohmled.sim.model import Footprint, Model, SerialPort, listen_to
 from rohmled.sim.wires import HIGH, LOW, AnalogWire, LogicWire, OpenDrainWire
 from rohmled.transports.adapter import Adapter
 from rohmled.transports.mock.adapter import MockAdapter
@@ -47,8 +47,8 @@ class Simulation:
     def populate(self) -> None:
         for chip in self._chips:
             if chip.name not in self.models:
-                self.models[chip.name] = model_class(chip.spec.model)(self.clock, self._footprints[chip.name])
-                with blame(chip.name, "sim.faults"):
+                self.models[chip.name] = chip.type.model(self.clock, self._footprints[chip.name])
+                with naming_errors(chip.name, "sim.faults", BoardError):
                     for fault, string in chip.sim.faults:
                         self.models[chip.name].inject(fault, string)
 
@@ -83,7 +83,7 @@ class Simulation:
                 trace.analog(f"{name}_{key}", analog)
             if model := self.models.get(name):
                 for index in range(len(model.currents())):
-                    model._listen(trace.real(f"{name}_string{index + 1}", partial(_current, model, index)))
+                    listen_to(model, trace.real(f"{name}_string{index + 1}", partial(_current, model, index)))
 
     def _footprint(self, chip: ChipDescription) -> Footprint:
         bench = self.benches[chip.adapter]
@@ -114,11 +114,11 @@ class Simulation:
         cs = chip.pins.get("cs")
         if not isinstance(cs, AdapterPin):
             return None
-        real = chip.spi._replace(
-            select=chip.sim.select or chip.spi.select, frame=chip.sim.frame or chip.spi.frame
-        )
+        real = chip.spi._replace(select=chip.sim.select or chip.spi.select)
         bus = self.benches[chip.adapter].bus(cs.name, real.bus)
-        return SerialPort(bus, real.select_high, real.spelling, real.mode, real.bit_order == "lsb")
+        return SerialPort(
+            bus, real.select_high, chip.sim.frame or chip.spelling, real.mode, real.bit_order == "lsb"
+        )
 
     def _dac_output(self, chip: ChipDescription, key: str, dac: Dac) -> AnalogWire:
         bench = self.benches[chip.adapter]
@@ -136,11 +136,6 @@ class Simulation:
             name, full_scale = mock_dac_name(chip, key), dac.full_scale
         bench.full_scales[name] = full_scale
         return bench.dacs.setdefault(name, AnalogWire())
-
-
-def model_class(model: str) -> type[Model]:
-    found: type[Model] = getattr(import_module(f"rohmled.sim.{model.lower()}"), f"{model}Model")
-    return found
 
 
 def _current(model: Model, index: int) -> float:

@@ -48,7 +48,12 @@ def _exit_status(error: Error) -> int:
     cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
 )
 @click.version_option(package_name="rohmled")
-@click.option("-v", "--verbose", is_flag=True, help="Log every register write and event.")
+@click.option(
+    "-v",
+    "--verbose",
+    is_flag=True,
+    help="Log every register write, every change of a pin, PWM or DAC, and every event.",
+)
 def main(verbose: bool) -> None:
     """Drive ROHM LED backlight chips, real or simulated. Start with `rohmled demo`.
 

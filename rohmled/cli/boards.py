@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from rohmled.board.board import Board
+from rohmled.board.board import Board, lifetime_of
 from rohmled.board.file.load import load
-from rohmled.board.opening import prepare
+from rohmled.board.opening import activate, prepare
+from rohmled.chips import CHIP_TYPES, models_with
+from rohmled.driver.chip import Chip
+from rohmled.driver.spec import Ability
 from rohmled.errors import AdapterError, UnsupportedError
 
 _SETTLE_STEP_S = 0.05
@@ -16,25 +19,30 @@ def unopened(path: str, simulate: bool, trace: Path | None) -> Board:
     return prepare(load(path), simulate=simulate, trace=trace)
 
 
-def chosen(board: Board, name: str | None, models: tuple[str, ...] = ()) -> list[Any]:
-    """The named chip, or else all; with `models`, only those that the command can work on."""
+def chosen(board: Board, name: str | None, ability: Ability | None = None) -> list[Any]:
+    """The named chip, or else all; with an ability, only those that have it."""
     chips = [board[name]] if name is not None else list(board.values())
-    suited = [chip for chip in chips if not models or chip.model in models]
-    if not suited:
+    if ability is None:
+        return chips
+    if not (suited := [chip for chip in chips if can(chip, ability)]):
         found = ", ".join(f"{chip.name} is a {chip.model}" for chip in chips)
-        raise UnsupportedError(f"this command needs a {' or a '.join(models)}, and {found}")
+        raise UnsupportedError(f"this command needs {models_with(ability)}, and {found}")
     return suited
+
+
+def can(chip: Chip, ability: Ability) -> bool:
+    return ability in CHIP_TYPES[chip.model].spec.abilities
 
 
 def open_to_look(board: Board, chips: list[Any], power_up: bool) -> Board:
     """Attach and change nothing, or with `power_up` own the board and start the chips dark."""
     if not power_up:
         try:
-            return board._open(attach=True, keep=False, only_looking=True)
+            return activate(board, attach=True, only_looking=True)
         except UnsupportedError as error:
             raise AdapterError(f"{error}; --power-up starts the chip instead") from None
-    board._open(attach=False, keep=False)
-    with board._closing_on_error():
+    activate(board)
+    with lifetime_of(board).closing_on_error():
         for chip in chips:
             chip.on()
         settle(board, chips)

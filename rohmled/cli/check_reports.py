@@ -5,7 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from rohmled.cli.output import say, say_table
-from rohmled.tools.check import ChipReport
+from rohmled.tools.check import ChipReport, value_rows
 
 
 def as_document(report: ChipReport) -> dict[str, Any]:
@@ -15,7 +15,7 @@ def as_document(report: ChipReport) -> dict[str, Any]:
 def say_report(name: str, report: ChipReport) -> None:
     """The findings come last, where a terminal leaves them in view."""
     say(f"{name}: {report.model}")
-    say_table(["", *row] for row in [("value", "typical", "minimum to maximum"), *report._rows()])
+    say_table(["", *row] for row in [("value", "typical", "minimum to maximum"), *value_rows(report)])
     by_parts = defaultdict(list)
     for check, parts in report.skipped.items():
         by_parts[parts].append(check)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from rohmled import hal
+from rohmled.driver.outputs import drive
 from rohmled.errors import BoardError, RangeError, UnsupportedError
 from rohmled.units import as_number, show
 
@@ -79,8 +80,10 @@ class FixedCurrent:
 class DacCurrent:
     """A current set by a DAC. Rounding never raises it, except to stay within the chip's range."""
 
-    def __init__(self, dac: hal.AnalogOutput, law: CurrentLaw, limits: CurrentLimits) -> None:
-        self.dac = dac
+    def __init__(
+        self, dac: hal.AnalogOutput, law: CurrentLaw, limits: CurrentLimits, label: str = ""
+    ) -> None:
+        self.dac, self._label = dac, label
         at_min, at_max = law.amperes(law.min_volts), law.amperes(law.max_volts)
         self._slope = (at_max - at_min) / (law.max_volts - law.min_volts)
         self._offset = at_min - self._slope * law.min_volts
@@ -135,6 +138,10 @@ class DacCurrent:
     def apply_lowest(self) -> None:
         self._write(self._code_for(self.lowest))
 
+    def rest_at_zero(self) -> None:
+        """For a pin that may carry no voltage while its chip is off."""
+        drive(self._label, self.dac, 0.0, "V")
+
     def adopt(self) -> None:
         """Take over what a running DAC makes. If it may be out of range, the next setting replaces it."""
         volts = self.dac.read()
@@ -160,7 +167,7 @@ class DacCurrent:
 
     def _write(self, code: int) -> None:
         self._written = None
-        self.dac.write(code * self.dac.step)
+        drive(self._label, self.dac, code * self.dac.step, "V")
         self._written = code
 
 

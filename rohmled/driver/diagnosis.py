@@ -1,15 +1,11 @@
 """What a diagnosis finds, and how it borrows a chip."""
 
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
-from rohmled.driver.shutdown import shut_down
-from rohmled.errors import ChipError, StateError, UnsupportedError
-
-if TYPE_CHECKING:
-    from rohmled.driver.chip import Chip
+from rohmled.driver.sequencer import Sequencer
+from rohmled.errors import StateError, UnsupportedError
 
 _LOOKS_PER_DWELL = 8
 _CANCEL_CHECK_S = 1.0
@@ -27,10 +23,12 @@ class Diagnosis:
 
     @property
     def faulty(self) -> bool:
+        """Whether anything was found, in a string or on the supply side."""
         return bool(self.causes or self.supply_causes or self.suspects)
 
     @property
     def bad_strings(self) -> frozenset[int]:
+        """The numbers of the strings that failed a test."""
         return frozenset(self.causes)
 
     def __str__(self) -> str:
@@ -55,10 +53,10 @@ class Trial:
     At the end the chip goes back to the user's settings, or after an error goes dark.
     """
 
-    def __init__(self, chip: "Chip", setting: Any) -> None:
+    def __init__(self, chip: Sequencer, setting: Any) -> None:
         self.setting = setting
         self._chip = chip
-        self._pins = {fail.name: fail.pin for fail in chip._fail_pins}
+        self._pins = {fail.name: fail.pin for fail in chip.fail_pins}
         if "fail2" not in self._pins:
             raise UnsupportedError(
                 f"{chip.name}: pins.fail2: is not wired, and only it tells of a bad string"
@@ -74,34 +72,27 @@ class Trial:
         return replace(found, detail="; ".join(filter(None, [found.detail, caveat])))
 
     def __enter__(self) -> Self:
-        chip = self._chip
-        with chip._guard:
-            chip._require_free()
-            chip._stop_fades()
-            chip._trial = self
-            for each in (chip, *chip._fail_neighbours):
-                each._disarm()
+        with self._chip.guard:
+            self._chip.begin_trial(self)
         return self
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        chip = self._chip
-        with chip._guard:
+        with self._chip.guard:
             try:
-                if chip._trial is self:
-                    chip._trial = None
-                    self._give_back(error)
+                if self._chip.steps.trial is self:
+                    self._chip.end_trial(error)
             finally:
-                for neighbour in chip._fail_neighbours:
-                    if neighbour._running:
-                        neighbour._arm()
+                for neighbour in self._chip.fail_neighbours:
+                    if neighbour.running:
+                        neighbour.arm()
 
     def step(self, action: Callable[[], None]) -> None:
-        with self._chip._guard:
+        with self._chip.guard:
             self._require_ours()
-            self._chip._attempt(action)
+            self._chip.attempt(action)
 
     def pause(self, seconds: float) -> None:
-        clock = self._chip._clock
+        clock = self._chip.clock
         until = clock.now() + seconds
         while (left := until - clock.now()) > 1e-9:
             self._require_ours()
@@ -123,16 +114,5 @@ class Trial:
         return low
 
     def _require_ours(self) -> None:
-        if self._chip._trial is not self:
+        if self._chip.steps.trial is not self:
             raise StateError(f"{self._chip.name}: was turned off before the test had finished")
-
-    def _give_back(self, error: BaseException | None) -> None:
-        chip = self._chip
-        if error is not None:
-            chip._fall_dark(error)
-        elif chip._on:
-            with suppress(ChipError):  # the status says so
-                chip._attempt(chip._darken)  # before the user's current comes back
-                chip._attempt(chip._restart)
-        else:
-            shut_down(chip)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from rohmled import hal
+from rohmled.driver.outputs import drive
 from rohmled.errors import BoardError, RangeError
 from rohmled.units import show
 
@@ -27,11 +28,10 @@ class Dimmer:
     Without a PWM pin there is one tick, so the duty is 0 or 1.
     """
 
-    def __init__(self, pwm: hal.PwmOutput | None, limits: PulseLimits, clock: hal.Clock) -> None:
+    def __init__(self, label: str, pwm: hal.PwmOutput | None, limits: PulseLimits, clock: hal.Clock) -> None:
         self.pwm = pwm
         self.dark_since = -math.inf  # infinite while lit
-        self._limits = limits
-        self._clock = clock
+        self._label, self._limits, self._clock = label, limits, clock
         self._written: float | None = None
         self._steady_until = -math.inf
         self._steps = pwm.steps if pwm else 1
@@ -74,7 +74,7 @@ class Dimmer:
         if (wait := self._steady_until - self._clock.now()) > 0:
             self._clock.sleep(wait)
         before, self._written = self._clock.now(), None
-        self.pwm.write(duty)
+        drive(self._label, self.pwm, duty, "%")
         self._written = duty
         self._steady_until = self._clock.now() + max(self._limits.min_on, self._limits.min_off)
         self.dark_since = math.inf if duty else min(self.dark_since, before - 1 / self.pwm.frequency)
@@ -84,7 +84,7 @@ class Dimmer:
         self.dark_since = math.inf if duty else -math.inf
         return duty
 
-    def distrust(self) -> None:
+    def invalidate_cache(self) -> None:
         self._written = None
 
     def _pulsed_range(self) -> tuple[float, float]:

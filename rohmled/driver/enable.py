@@ -1,32 +1,40 @@
 """An enable pin, which several chips may share: high while any of them is on."""
 
 import math
-from collections import Counter
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import Generic, Protocol, TypeVar
 
 from rohmled import hal
 from rohmled.driver.current import FixedCurrent
-from rohmled.errors import BoardError
-
-if TYPE_CHECKING:
-    from rohmled.driver.chip import Chip
+from rohmled.driver.outputs import drive
+from rohmled.driver.steps import Steps
 
 
-class EnableLine:
+class Enabled(Protocol):
+    """What a line needs of each chip's sequencer."""
+
+    steps: Steps
+
+    def darken(self) -> None: ...
+
+    def lose_power(self) -> None: ...
+
+    def tell_fail_neighbours(self) -> None: ...
+
+
+Member = TypeVar("Member", bound=Enabled)
+
+
+class EnableLine(Generic[Member]):
     """Takes every chip on the line through its steps around each edge, wanted or not.
 
     `pin` is None where the board ties the enable high, or the chip has none.
     """
 
-    def __init__(self, key: str, pin: hal.OutputPin | None, chip: "Chip", clock: hal.Clock) -> None:
-        self.key = key
-        self.pin = pin
-        self.chips = [chip]
+    def __init__(self, key: str, pin: hal.OutputPin | None, chip: Member) -> None:
+        self.key, self.pin, self.chips = key, pin, [chip]
         self.high: bool | None = None  # None: not known
-        self.rose_at = -math.inf
-        self._fell_at = -math.inf
-        self._clock = clock
+        self.rose_at = self._fell_at = -math.inf
+        self._clock, self._label = chip.steps.clock, f"{chip.steps.name} {key}"
 
     def adopt(self) -> None:
         self.high = self.pin.read() if self.pin else True
@@ -38,61 +46,41 @@ class EnableLine:
 
     def lower(self) -> None:
         for chip in self.chips:
-            chip._lose_power()
+            chip.lose_power()
         if self.pin and self.high is not False:
             self.high = None
             for chip in self.chips:
-                chip._tell_neighbours()
-            self.pin.write(False)
+                chip.tell_fail_neighbours()
+            drive(self._label, self.pin, False)
             self._fell_at = self._clock.now()
         self.high = False
 
-    def restart(self) -> list["Chip"]:
-        """Make a rising edge. Returns the chips that were running, and now need their settings again."""
-        interrupted = [chip for chip in self.chips if chip._running]
+    def make_rising_edge(self) -> None:
+        everyone = self.dacs_first()
         if self.high is not False:
             for chip in self.chips:
-                chip._darken()
+                chip.darken()
             self.lower()
-            for chip in reversed(self.dacs_first()):
-                chip._after_disable()
-        self._pause(self._fell_at + max(chip._off_time for chip in self.chips) - self._clock.now())
+            for steps in reversed(everyone):
+                steps.after_disable()
+        self._pause(self._fell_at + max(steps.off_time for steps in everyone) - self._clock.now())
         self.high = None  # from here on, a failure needs the whole power-down
-        for chip in self.dacs_first():
-            chip._before_enable()
+        for steps in everyone:
+            steps.before_enable()
         self.rose_at = self._clock.now()
         if self.pin:
-            self.pin.write(True)
-            self._pause(max(chip._wake_time for chip in self.chips))
+            drive(self._label, self.pin, True)
+            self._pause(max(steps.wake_time for steps in everyone))
         self.high = True
         for chip in self.chips:
-            chip._after_enable()
-            chip._tell_neighbours()
-        return interrupted
+            chip.steps.after_enable(shared=len(self.chips) > 1)
+            chip.tell_fail_neighbours()
 
-    def dacs_first(self) -> list["Chip"]:
-        """A DAC may take long to settle, and a BD81A74's LEDEN pins must move close to the edge."""
-        return sorted(self.chips, key=lambda chip: isinstance(chip._current, FixedCurrent))
+    def dacs_first(self) -> list[Steps]:
+        """A DAC may take long to settle, and other pins may have to move close to the edge."""
+        everyone = (chip.steps for chip in self.chips)
+        return sorted(everyone, key=lambda steps: isinstance(steps.current, FixedCurrent))
 
     def _pause(self, seconds: float) -> None:
         if seconds > 0:
             self._clock.sleep(seconds)
-
-
-def join_lines(chips: Sequence["Chip"]) -> None:
-    """Give the chips that were handed the same pin the same line."""
-    users = Counter(id(line.pin) for chip in chips for line in chip._lines if line.pin)
-    lines: dict[int, EnableLine] = {}
-    for chip in chips:
-        for index, own in enumerate(chip._lines):
-            if users[id(own.pin)] > 1 and not chip._darkens_alone:
-                problem = "cannot be shared, since it is the only way to darken this chip"
-                raise BoardError(f"{chip.name}: pins.{own.key}: {problem}")
-            if own.pin and (line := lines.setdefault(id(own.pin), own)) is not own:
-                line.chips.append(chip)
-                chip._lines[index] = line
-    for chip in chips:
-        for key, pin in chip._unraised_enables.items():
-            if raised := lines.get(id(pin)):
-                other = raised.chips[0].name
-                raise BoardError(f"{chip.name}: pins.{key}: must stay low, but it also enables {other}")

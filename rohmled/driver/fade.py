@@ -2,13 +2,12 @@
 
 import logging
 from collections.abc import Callable
-from functools import partial
+from typing import cast
 
 from rohmled import hal
 from rohmled.clock import Flag
-from rohmled.driver.chip import Chip
-from rohmled.driver.spec import blame
-from rohmled.errors import UnsupportedError
+from rohmled.driver.sequencer import Sequencer
+from rohmled.errors import UnsupportedError, naming_errors
 from rohmled.units import DURATION, as_fraction
 
 log = logging.getLogger(__name__)
@@ -22,11 +21,11 @@ Show = Callable[[float], None]  # takes how far the fade has come, from 0 to 1
 class Fade:
     """A fade that is running or has ended."""
 
-    def __init__(self, chip: Chip, show: Show, seconds: float) -> None:
+    def __init__(self, chip: Sequencer, show: Show, seconds: float) -> None:
         self._chip = chip
         self._show = show
         self._seconds = seconds
-        self._started_at = chip._clock.now()
+        self._started_at = chip.clock.now()
         self._due = self._started_at
         self._old_faults = self._faults()
         self._ended = Flag()
@@ -35,11 +34,12 @@ class Fade:
 
     @property
     def done(self) -> bool:
+        """Whether it has ended, on its target or not."""
         return self._ended.is_set()
 
     def wait(self) -> bool:
         """Whether it reached its target, and did not give way. Raises the error that stopped it, if any."""
-        clock = self._chip._clock
+        clock = self._chip.clock
         while not self.done and isinstance(clock, hal.Scheduler):
             # A subscriber waits on the very thread that would take the steps.
             if not clock.wait(self._ended, 2 * STEP_S) and clock.now() > self._due + STEP_S:
@@ -50,11 +50,11 @@ class Fade:
 
     def cancel(self) -> None:
         """Stop where it is."""
-        with self._chip._guard:
+        with self._chip.guard:
             self._ended.set()
 
     def _run_here(self) -> None:
-        clock = self._chip._clock
+        clock = self._chip.clock
         try:
             while self._step():
                 pause = max(0.0, self._due - clock.now())
@@ -65,9 +65,9 @@ class Fade:
         finally:
             self._ended.set()
 
-    def _run_in_background(self, scheduler: hal.Scheduler) -> None:
+    def _run_in_background(self) -> None:
         if self._step_or_stop():
-            scheduler.call_at(self._due, partial(self._run_in_background, scheduler))
+            cast("hal.Scheduler", self._chip.clock).call_at(self._due, self._run_in_background)
 
     def _step_or_stop(self) -> bool:
         """Whether another step is due. An error is kept for `wait`."""
@@ -82,24 +82,24 @@ class Fade:
     def _step(self) -> bool:
         """Whether another is due."""
         chip, ends_at = self._chip, self._started_at + self._seconds
-        with chip._guard:
+        with chip.guard:
             if self.done or self._faults() - self._old_faults:
                 self._ended.set()
                 return False
-            now = chip._clock.now()
+            now = chip.clock.now()
             self._show((now - self._started_at) / self._seconds if now < ends_at else 1.0)
             if now >= ends_at:
                 self._arrived = True
                 self._ended.set()
                 return False
-            self._due = min(ends_at, max(now + STEP_S, chip._clock.now() + _SHORTEST_PAUSE_S))
+            self._due = min(ends_at, max(now + STEP_S, chip.clock.now() + _SHORTEST_PAUSE_S))
             return True
 
     def _faults(self) -> set[tuple[str, float]]:
         chip = self._chip
-        if not chip._monitored:
-            chip._inspect(thoroughly=False)
-        return {(fault.pin, fault.time) for fault in chip._book.active.values()}
+        if not chip.monitored:
+            chip.inspect(thoroughly=False)
+        return {(fault.pin, fault.time) for fault in chip.faults.active.values()}
 
 
 def between(start: float, end: float, progress: float) -> float:
@@ -107,7 +107,7 @@ def between(start: float, end: float, progress: float) -> float:
 
 
 def start_fade(
-    chip: Chip,
+    chip: Sequencer,
     channel: int | None,
     plan: Callable[[float], Show],
     brightness: float,
@@ -115,21 +115,18 @@ def start_fade(
     wait: bool,
 ) -> Fade:
     """`plan` looks at the present light, and returns the way from there to a brightness."""
-    with blame(chip.name, "brightness", None):
+    with naming_errors(chip.name, "brightness"):
         target = as_fraction(brightness)
-    with blame(chip.name, "seconds", None):
+    with naming_errors(chip.name, "seconds"):
         duration = DURATION(seconds)
-    if not wait and not isinstance(chip._clock, hal.Scheduler):
+    if not wait and not isinstance(chip.clock, hal.Scheduler):
         raise UnsupportedError(f"{chip.name}: its clock runs nothing in the background, so a fade must wait")
-    with chip._guard:
-        chip._require_open()
-        if wait and duration and target and not chip._on:
+    with chip.guard:
+        chip.require_open()
+        if wait and duration and target and not chip.wanted:
             log.warning("%s is off, so this fade gives no light; call on() first", chip.name)
         show = plan(target)
-        chip._stop_fades(channel)
-        fade = chip._fades[channel] = Fade(chip, show, duration)
-    if not wait and isinstance(chip._clock, hal.Scheduler):
-        fade._run_in_background(chip._clock)
-    else:
-        fade._run_here()
+        chip.stop_fades(channel)
+        fade = chip.fades[channel] = Fade(chip, show, duration)
+    (fade._run_here if wait else fade._run_in_background)()  # noqa: SLF001
     return fade

@@ -40,30 +40,33 @@ class FaultEvent:
 
 @dataclass(frozen=True)
 class Status:
+    """How a chip is now, and the faults that it has."""
+
     state: State
     faults: tuple[FaultEvent, ...] = ()
 
 
-class FaultBook:
+class FaultLog:
     """One chip's present faults, and the changes that the monitor has yet to collect."""
 
-    def __init__(self, chip: str) -> None:
+    def __init__(self, chip: str, clock: hal.Clock) -> None:
         self.active: dict[str, FaultEvent] = {}
         self.news: deque[FaultEvent] = deque(maxlen=MAX_WAITING)
         self.on_news: Callable[[], None] = lambda: None
-        self._chip = chip
+        self.now, self._chip = clock.now, chip
 
-    def begin(self, pin: str, causes: tuple[str, ...], time: float, detail: str = "") -> None:
+    def begin(self, pin: str, causes: tuple[str, ...], detail: str = "", time: float | None = None) -> None:
         if pin not in self.active:
+            time = self.now() if time is None else time
             self.active[pin] = FaultEvent(self._chip, pin, causes, time, detail=detail)
             self._publish(self.active[pin])
 
     def repeat(self, pin: str) -> None:
         self.active[pin] = replace(self.active[pin], repeats=self.active[pin].repeats + 1)
 
-    def end(self, pin: str, time: float) -> None:
+    def end(self, pin: str, time: float | None = None) -> None:
         if fault := self.active.pop(pin, None):
-            self._publish(replace(fault, time=time, active=False))
+            self._publish(replace(fault, time=self.now() if time is None else time, active=False))
 
     def _publish(self, event: FaultEvent) -> None:
         self.news.append(event)
@@ -74,48 +77,48 @@ class FailPin:
     """An active-low fault output. A fault ends once the pin has stayed high for `quiet_time`."""
 
     def __init__(
-        self, name: str, pin: hal.InputPin, causes: tuple[str, ...], book: FaultBook, quiet_time: float = 0.0
+        self, name: str, pin: hal.InputPin, causes: tuple[str, ...], log: FaultLog, quiet_time: float
     ) -> None:
-        self.name = name
-        self.pin = pin
-        self._causes = causes
-        self._book = book
-        self._quiet_time = quiet_time
+        self.name, self.pin = name, pin
+        self._causes, self._log, self._quiet_time = causes, log, quiet_time
         self._edges: deque[tuple[bool, float]] = deque(maxlen=MAX_WAITING)
-        self._armed = False
-        self._high = True
-        self._since = 0.0
+        self._armed, self._high, self._since = False, True, 0.0
+
+    @property
+    def level(self) -> bool | None:
+        """Whether it was high when last seen; None while it means nothing."""
+        return self._high if self._armed else None
 
     @property
     def ends_at(self) -> float:
         """When the present fault ends if nothing more happens."""
-        return self._since + self._quiet_time if self._high and self.name in self._book.active else math.inf
+        return self._since + self._quiet_time if self._high and self.name in self._log.active else math.inf
 
     def on_edge(self, high: bool, time: float) -> None:
         """Safe from any thread."""
         self._edges.append((high, time))
-        self._book.on_news()
+        self._log.on_news()
 
-    def arm(self, now: float) -> None:
+    def arm(self) -> None:
         """From now on the pin means something."""
         if not self._armed:
-            self._armed, self._high, self._since = True, True, now
-            self._book.on_news()  # a fault that is there already makes no edge
+            self._armed, self._high, self._since = True, True, self._log.now()
+            self._log.on_news()  # a fault that is there already makes no edge
 
-    def disarm(self, now: float) -> None:
-        self._take_edges()
+    def disarm(self) -> None:
+        self.take_edges()
         self._armed = False
-        self._book.end(self.name, now)
+        self._log.end(self.name)
 
-    def sample(self, clock: hal.Clock) -> None:
-        self._take_edges()
+    def sample(self) -> None:
+        self.take_edges()
         if self._armed:
-            asked_at = clock.now()
+            asked_at = self._log.now()
             high = self.pin.read()
-            self._take_edges()  # the read may bring some, with better times than ours
+            self.take_edges()  # the read may bring some, with better times than ours
             self._see(high, asked_at)
 
-    def _take_edges(self) -> None:
+    def take_edges(self) -> None:
         while self._edges:
             high, time = self._edges.popleft()
             if self._armed:
@@ -130,11 +133,11 @@ class FailPin:
         self._high, self._since = high, time
         if high:
             self._end_if_quiet(time)
-        elif self.name in self._book.active:
-            self._book.repeat(self.name)
+        elif self.name in self._log.active:
+            self._log.repeat(self.name)
         else:
-            self._book.begin(self.name, self._causes, time)
+            self._log.begin(self.name, self._causes, time=time)
 
     def _end_if_quiet(self, time: float) -> None:
         if time >= self.ends_at:
-            self._book.end(self.name, self.ends_at)
+            self._log.end(self.name, self.ends_at)

@@ -5,7 +5,7 @@ from enum import Enum, auto
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
-from rohmled.errors import BoardError, RangeError
+from rohmled.errors import RangeError
 from rohmled.units import Quantity, quote
 
 Tied = Literal["high", "low"]
@@ -53,15 +53,46 @@ class Pin(NamedTuple):
     inverted: bool = False  # an analog pin on which less voltage means more current
 
 
+class Ability(Enum):
+    """What only some chips can do. Code outside a chip's folder asks for these, never for a model."""
+
+    CHANNELS = auto()  # its driver is a ChannelChip
+    REGISTERS = auto()  # its driver has `registers`, and its folder `display` and `probe`
+    DIAGNOSIS = auto()
+    DRAIN = auto()  # its diagnosis takes the time in which the output drains
+
+
+class Supply(NamedTuple):
+    """What the chip itself may be fed."""
+
+    volts: tuple[float, float]
+    ceiling: str = "the operating maximum"  # what the datasheet calls the top of that range
+    from_input: bool = True  # it is v_in, unless vcc is given
+
+
+class Serial(NamedTuple):
+    clock: Quantity
+    check_frame: Callable[[object], str]
+    assumed_frame: str  # only the mock may use it
+
+
+def pulsed_pwm(tied: Mapping[str, Tied], settings: Mapping[str, Any]) -> dict[str, float]:
+    """The pins that need a PwmOutput, with their frequencies. `settings` holds options and parts."""
+    return {"pwm": settings.get("pwm_frequency", DEFAULT_PWM_FREQUENCY_HZ)}
+
+
 class ChipSpec(NamedTuple):
     model: str
     order_suffix: str  # a pattern for what may follow the model in an order code, without dashes
     outputs: int
     ties: tuple[int, ...]  # how many outputs may be tied to one string
+    supply: Supply
     pins: Mapping[str, Pin]
     parts: Mapping[str, Quantity]  # the first is required
     options: Mapping[str, Callable[[object], object]] = MappingProxyType({})
-    spi_clock: Quantity | None = None  # for a chip with a SELECT pin
+    pulsed_pins: Callable[[Mapping[str, Tied], Mapping[str, Any]], dict[str, float]] = pulsed_pwm
+    serial: Serial | None = None  # for a chip with a SELECT pin
+    abilities: tuple[Ability, ...] = ()
 
     @property
     def all_parts(self) -> dict[str, Quantity]:
@@ -91,20 +122,3 @@ def flag(value: object) -> bool:
     if not isinstance(value, bool):
         raise RangeError(f"{quote(value)} is not true or false")
     return value
-
-
-class blame:  # noqa: N801
-    """Puts the chip and the key in front of a refusal. With `kind` None, it keeps its class.
-
-    A class, since a generator would take too long for every frame of a panel.
-    """
-
-    def __init__(self, chip: str, key: str, kind: type[BoardError | RangeError] | None = BoardError) -> None:
-        self._chip, self._key, self._kind = chip, key, kind
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if error and isinstance(error, BoardError | RangeError):
-            raise (self._kind or type(error))(f"{self._chip}: {self._key}: {error}") from None

@@ -1,1 +1,1 @@
-"""Light as people see it, on top of the drivers' duty and current."""
+"""What spans chips: a panel's zones, and the pictures that they follow."""

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from rohmled.chips.bd9202.levels import FULL
-from rohmled.driver.chip import Chip
-from rohmled.driver.spec import Choice, blame
+from rohmled.driver.spec import Choice
+from rohmled.driver.steps import Steps
+from rohmled.errors import naming_errors
 from rohmled.light import pictures
 from rohmled.units import DURATION, as_fraction
 
@@ -20,17 +20,17 @@ _SLACK = 1e-9  # of a level: floating point only
 class Backlight:
     """A frame here is a flat array, row after row, that counts in PWM steps."""
 
-    def __init__(self, shape: tuple[int, int], chips: Sequence[Chip]) -> None:
-        """`chips` has each zone's."""
-        self._rows, self._columns = shape
+    def __init__(self, shape: tuple[int, int], chips: Sequence[Steps], full: int) -> None:
+        """`chips` has each zone's, and `full` is their highest level."""
+        (self._rows, self._columns), self._full = shape, full
         self._chips = list(dict.fromkeys(chips))
         self._chip_of_zone = np.array([self._chips.index(chip) for chip in chips])
 
     def target(self, image: object, mode: object) -> Any:
         """The picture is stretched over the panel."""
-        with blame("zones", "mode", None):
+        with naming_errors("zones", "mode"):
             mode = _MODE(mode)
-        with blame("zones", "image", None):
+        with naming_errors("zones", "image"):
             values, to_light = pictures.brightest_colour(image)
         down, across = _cut(values.shape[0], self._rows), _cut(values.shape[1], self._columns)
         lights = []
@@ -38,10 +38,10 @@ class Backlight:
             lights.append(to_light(across.brightest(down.brightest(values).T)))
         if mode != "max":
             lights.append(across.mean(down.mean(to_light(values)).T))
-        return sum(lights[1:], lights[0]).T.astype(float).ravel() * (FULL / len(lights))
+        return sum(lights[1:], lights[0]).T.astype(float).ravel() * (self._full / len(lights))
 
     def smoothed(self, target: Any, last: Sequence[float] | None, elapsed: float, smoothing: object) -> Any:
-        with blame("zones", "smoothing", None):
+        with naming_errors("zones", "smoothing"):
             seconds = DURATION(smoothing)
         if last is None or not seconds:
             return target
@@ -49,12 +49,12 @@ class Backlight:
 
     def capped(self, frame: Any, max_power: object) -> list[int]:
         """The nearest levels; over the cap, all are scaled alike and rounded down."""
-        with blame("zones", "max_power", None):
+        with naming_errors("zones", "max_power"):
             share = as_fraction(max_power)
         frame = np.rint(frame)
         if share < 1:
-            amperes = np.array([chip._current.amperes for chip in self._chips])[self._chip_of_zone]
-            drawn, allowed = frame @ amperes, share * FULL * amperes.sum()
+            amperes = np.array([chip.current.amperes for chip in self._chips])[self._chip_of_zone]
+            drawn, allowed = frame @ amperes, share * self._full * amperes.sum()
             if drawn > allowed:
                 frame = frame * (allowed / drawn) + _SLACK
         levels: list[int] = frame.astype(np.intp).tolist()

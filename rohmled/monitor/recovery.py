@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from rohmled import hal
-from rohmled.driver.chip import Chip
 from rohmled.driver.faults import ADAPTER, READBACK
-from rohmled.driver.spec import blame
-from rohmled.errors import Error, RangeError, StateError
+from rohmled.driver.sequencer import Sequencer
+from rohmled.errors import Error, RangeError, StateError, naming_errors
 from rohmled.units import Quantity, quote
 
 log = logging.getLogger(__name__)
@@ -40,19 +39,19 @@ class AutoRecovery:
     ) -> None:
         if type(tries) is not int or not 0 <= tries <= MAX_TRIES:
             raise RangeError(f"monitor: tries: {quote(tries)} is not a whole number from 0 to {MAX_TRIES}")
-        with blame("monitor", "backoff", None):
+        with naming_errors("monitor", "backoff"):
             self._backoff = _BACKOFF(backoff)
         self._scheduler = scheduler
         self._wake = wake
         self._tries = tries
         self._resets_only = resets_only
-        self._records: dict[Chip, _Record] = {}
+        self._records: dict[Sequencer, _Record] = {}
 
-    def review(self, chips: Sequence[Chip]) -> None:
+    def review(self, chips: Sequence[Sequencer]) -> None:
         now = self._scheduler.now()
         for chip in chips:
             record = self._records.setdefault(chip, _Record())
-            with chip._guard:
+            with chip.guard:
                 if record.timer or not self._needs_recovery(chip):
                     continue
                 if now - record.tried_at > _time_to_forgive(chip):
@@ -63,34 +62,34 @@ class AutoRecovery:
                 else:
                     record.tries = 0
                     reason = f"the fault outlasted {self._tries} tries to recover, so the chip stays off"
-                    _logging_errors(partial(chip._give_up, reason))
+                    _logging_errors(partial(chip.give_up, reason))
 
     def cancel(self) -> None:
         for record in self._records.values():
             if record.timer:
                 record.timer.cancel()
 
-    def _needs_recovery(self, chip: Chip) -> bool:
-        sources = set(chip._book.active)
+    def _needs_recovery(self, chip: Sequencer) -> bool:
+        sources = set(chip.faults.active)
         if self._resets_only:
             sources &= {READBACK}
-        elif chip._running:
+        elif chip.running:
             sources.discard(ADAPTER)  # a read failed, which says nothing about the chip
-        return bool(sources) and chip._on and not chip._trial
+        return bool(sources) and chip.wanted and not chip.steps.trial
 
-    def _try(self, chip: Chip, record: _Record) -> None:
-        with chip._guard:
+    def _try(self, chip: Sequencer, record: _Record) -> None:
+        with chip.guard:
             record.timer = None
             if self._needs_recovery(chip):
                 record.tries += 1
-                _logging_errors(partial(Chip.recover, chip))  # once: the back-off does any waiting
+                _logging_errors(chip.recover)  # once: the back-off does any waiting
                 record.tried_at = self._scheduler.now()
         self._wake()
 
 
-def _time_to_forgive(chip: Chip) -> float:
+def _time_to_forgive(chip: Sequencer) -> float:
     with suppress(StateError, ZeroDivisionError):  # an adopted chip may not tell its duty
-        return max(FORGIVEN_AFTER_S, _FORGIVEN_AFTER_LIT_S / chip.duty)
+        return max(FORGIVEN_AFTER_S, _FORGIVEN_AFTER_LIT_S / chip.steps.mean_duty())
     return FORGIVEN_AFTER_S
 
 

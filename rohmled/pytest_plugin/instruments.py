@@ -8,6 +8,8 @@ from typing import Any
 
 import pytest
 
+from rohmled.sim.model import string_numbers
+
 Meter = Callable[[Any], Iterable[float]]  # from a driver to the mean amperes in each connected string
 Switch = Callable[[bool], object]  # True brings the fault about, and False removes its cause
 Switches = Mapping[tuple[Any, ...], Switch]  # by (chip name, fault), or by (chip name, fault, string)
@@ -17,7 +19,7 @@ def model_meter(models: Mapping[str, Any]) -> Meter:
     def read(chip: Any) -> list[float]:
         model = models[chip.name]
         currents = model.currents()
-        return [currents[string - 1] for string in model._strings]
+        return [currents[string - 1] for string in string_numbers(model)]
 
     return read
 
@@ -31,7 +33,7 @@ def model_switches(models: Mapping[str, Any]) -> Switches:
         for name, model in models.items()
         for fault in (
             *((fault,) for fault in model.FAULTS),
-            *((fault, string) for fault in model.STRING_FAULTS for string in model._strings),
+            *((fault, string) for fault in model.STRING_FAULTS for string in string_numbers(model)),
         )
     }
 
@@ -72,9 +74,8 @@ class Relays:
 
 def _refuse_misspelling(fault: str) -> None:
     """It would skip for ever. A name like no other may be one of some rig's own."""
-    from rohmled.board.registry import DRIVERS
-    from rohmled.board.simulation import model_class
+    from rohmled.chips import CHIP_TYPES
 
-    known = {name for model in map(model_class, DRIVERS) for name in model.FAULTS + model.STRING_FAULTS}
+    known = {name for each in CHIP_TYPES.values() for name in each.model.FAULTS + each.model.STRING_FAULTS}
     if fault not in known and (near := get_close_matches(str(fault).lower(), known, n=1, cutoff=0.8)):
         pytest.fail(f"relays.inject: no chip has the fault {fault!r}; did you mean {near[0]}?", pytrace=False)

@@ -12,11 +12,11 @@ import pytest
 from rohmled.board.file.description import AdapterPin, ChipDescription, Dac, Description
 from rohmled.board.file.load import load
 from rohmled.board.opening import is_simulated
-from rohmled.board.registry import DRIVERS, find_driver
+from rohmled.chips import CHIP_TYPES, find_type
 from rohmled.errors import Error
 from rohmled.units import quote, suggest
 
-_PINS = dict.fromkeys(key for driver in DRIVERS.values() for key in driver._spec.pins)
+_PINS = dict.fromkeys(key for chip_type in CHIP_TYPES.values() for key in chip_type.spec.pins)
 _ABILITIES = {
     "readback": "register read-back",
     "dac": "DAC to set its current",
@@ -35,7 +35,7 @@ class Rig:
     def has(self, chip: ChipDescription, ability: str) -> bool:
         match ability:
             case "readback":
-                return bool(chip.spec.spi_clock) and chip.spi.readback
+                return bool(chip.spec.serial) and chip.spi.readback
             case "dac":
                 return any(isinstance(pin, Dac) for pin in chip.pins.values())
             case "max_current":
@@ -121,4 +121,4 @@ def identity(rigs: Sequence[Rig]) -> Iterator[tuple[str, str]]:
 
 def _models(test: pytest.Item) -> list[set[str]]:
     markers = [marker for marker in test.iter_markers("rohmled_chip") if marker.args]
-    return [{find_driver(model)._spec.model for model in marker.args} for marker in markers]
+    return [{find_type(model).name for model in marker.args} for marker in markers]

@@ -8,7 +8,8 @@ from typing import Any
 from rohmled.driver.spec import ChipSpec
 from rohmled.errors import RangeError
 from rohmled.rules.preferred import preferred_values
-from rohmled.rules.worksheet import Circuit, Worksheet, show_range, work_out
+from rohmled.rules.ratings import work_out
+from rohmled.rules.worksheet import Circuit, Worksheet, show_range
 from rohmled.units import show
 
 _SERIES_BY_UNIT = {"F": "E6", "H": "E12"}  # both lie within E24; resistors take the plan's series
@@ -20,6 +21,7 @@ class Plan:
     """What the user gave is in `parts` and `options` from the start, and is never changed."""
 
     spec: ChipSpec
+    checks: Callable[[Worksheet], None] | None
     series: str
     current: float  # in a string
     frequency: float | None
@@ -33,7 +35,7 @@ class Plan:
 
     def sheet(self, **trial: float) -> Worksheet:
         """The checks' view of the parts so far, with some on trial."""
-        return work_out(Circuit(self.spec, self.parts | trial, self.pins, self.options))
+        return work_out(Circuit(self.spec, self.parts | trial, self.pins, self.options), self.checks)
 
     def choices(self, part: str, bounds: tuple[float, float] = _NO_LIMITS) -> list[float]:
         """Rising. If no value is within the bounds, all that the part can have: the check then says why."""

@@ -1,8 +1,10 @@
 """Checks of a chip's supply and its temperature."""
 
+from collections.abc import Callable
+
 from rohmled.rules.formulas import gate_current
 from rohmled.rules.spread import Spread, across, as_spread
-from rohmled.rules.worksheet import Figure, Worksheet, show_range, show_value
+from rohmled.rules.worksheet import Circuit, Figure, Worksheet, show_range, show_value
 from rohmled.units import show
 
 MAX_JUNCTION_C = 150.0  # on every chip; it is also where each power rating is derated to nothing
@@ -17,10 +19,21 @@ def input_voltage(sheet: Worksheet) -> Spread:
     return Spread(min(ends), sheet.parts["v_in"], max(ends))
 
 
-def check_supply(
-    sheet: Worksheet, allowed: tuple[float, float], name: str, *, from_input: bool = True
-) -> None:
-    """Puts `supply_voltage`, the chip's own. With `from_input` that is v_in, unless vcc is given."""
+def work_out(circuit: Circuit, checks: Callable[[Worksheet], None] | None) -> Worksheet:
+    """What every chip is held to, and then its own checks."""
+    sheet = Worksheet(circuit)
+    _check_supply(sheet)
+    if checks:
+        checks(sheet)
+    else:
+        problem = f"rohmled has no checks for a {circuit.spec.model} but of its supply and its wiring"
+        sheet.find("warning", "model", problem, "hold the parts against its datasheet yourself")
+    return sheet
+
+
+def _check_supply(sheet: Worksheet) -> None:
+    """Puts `supply_voltage`, the chip's own."""
+    allowed, name, from_input = sheet.circuit.spec.supply
     if sheet.needs("input_voltage", "v_in"):
         _check_input_order(sheet, sheet.put("input_voltage", "V", input_voltage(sheet)))
     source = "v_in" if from_input and "vcc" not in sheet.parts else "vcc"

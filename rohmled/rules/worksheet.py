@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from importlib import import_module
 from typing import Any, Literal
 
 from rohmled import hal
@@ -53,6 +52,7 @@ class Worksheet:
         self.values: dict[str, Spread] = {}
         self.units: dict[str, str] = {}
         self.findings: list[Finding] = []
+        self.refused_keys: set[str] = set()
         self.skipped: dict[str, tuple[str, ...]] = {}
         self.assumed: list[str] = []
 
@@ -87,6 +87,7 @@ class Worksheet:
 
     def find(self, level: Level, key: str, problem: str, remedy: str) -> None:
         self.findings.append(Finding(level, f"{key}: {problem}; {remedy}"))
+        self.refused_keys |= {key} if level == "error" else set()
 
     def at_most(
         self, key: str, figure: Figure, limit: Figure, remedy: str, level: Level = "error", thin: float = 0.0
@@ -144,13 +145,6 @@ class Worksheet:
                 "warning", key, f"{ours}, {relation} {limit.name} of {shown(tightest)}{extreme}", remedy
             )
         return True
-
-
-def work_out(circuit: Circuit) -> Worksheet:
-    """A chip's checks are the function `check` in the module `checks` of its folder."""
-    sheet = Worksheet(circuit)
-    import_module(f"rohmled.chips.{circuit.spec.model.lower()}.checks").check(sheet)
-    return sheet
 
 
 def show_value(amount: float, unit: str) -> str:

@@ -1,9 +1,9 @@
 """Virtual time, which jumps from event to event and starts no thread."""
 
 import math
-import threading
 from collections.abc import Callable
 
+from rohmled import hal
 from rohmled.clock import Agenda, Appointment
 from rohmled.guard import Guard
 
@@ -89,7 +89,7 @@ class VirtualClock:
         with self.lock:
             return _VirtualWorker(self, self._workers, step)
 
-    def wait(self, done: threading.Event, timeout: float | None) -> bool:
+    def wait(self, done: hal.Waitable, timeout: float | None) -> bool:
         if timeout is None or timeout == math.inf:
             # Only another thread or a signal may ever end this wait, so go at about real speed.
             while not self.wait(done, _ENDLESS_WAIT_SLICE_S):

@@ -170,3 +170,14 @@ class Model(ABC):
         limit = min(chip_maximum, rating / self._footprint.outputs_per_string) if rating else chip_maximum
         detail = f"{amperes * 1e3:.1f} mA in an output, over the limit of {limit * 1e3:.1f} mA"
         self._forbid("over_current", amperes > limit + _CURRENT_TOLERANCE_A, detail)
+
+
+# For the rest of the package. They are kept off the class, so that programs do not see them.
+
+
+def string_numbers(model: Model) -> list[int]:
+    return list(model._strings)  # noqa: SLF001
+
+
+def listen_to(model: Model, on_change: Callable[[], None]) -> None:
+    model._listen(on_change)  # noqa: SLF001

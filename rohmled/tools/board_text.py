@@ -5,7 +5,7 @@ import textwrap
 
 from rohmled.driver.spec import CURRENT, PIN_VOLTAGE
 from rohmled.rules.plan import Plan
-from rohmled.tools.check import ChipReport
+from rohmled.tools.check import ChipReport, value_rows
 from rohmled.units import Quantity, show
 
 _WIDTH = 110
@@ -42,7 +42,7 @@ def board_text(name: str, plan: Plan, report: ChipReport | None = None) -> str:
 def _achieved(report: ChipReport) -> list[str]:
     lines = ["", "# What these parts achieve: typically, and at the datasheet's extremes."]
     lines += (
-        f"#   {name:<22} {typical:<12} {extremes}".rstrip() for name, typical, extremes in report._rows()
+        f"#   {name:<22} {typical:<12} {extremes}".rstrip() for name, typical, extremes in value_rows(report)
     )
     notes = [f"{finding.level}: {finding.message}" for finding in report.findings]
     for note in [*notes, *([f"assumed: {'; '.join(report.assumed)}"] if report.assumed else [])]:

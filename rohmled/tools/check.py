@@ -1,17 +1,21 @@
 """A board file against its chips' datasheets, with no hardware."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rohmled.board.board import ByName
 from rohmled.board.file.description import ChipDescription, Description
 from rohmled.board.file.load import load
 from rohmled.outfiles import AnyPath
-from rohmled.rules.worksheet import Circuit, Finding, show_range, show_value, work_out
+from rohmled.rules.ratings import work_out
+from rohmled.rules.worksheet import Circuit, Finding, show_range, show_value
 from rohmled.tools.inspection import Inspection
 
 
 @dataclass(frozen=True)
 class ChipReport:
+    """What `check` worked out and found for one chip."""
+
     model: str
     values: dict[str, float]  # typical, in SI units
     spreads: dict[str, tuple[float, float]]  # minimum and maximum, where they differ
@@ -22,18 +26,8 @@ class ChipReport:
 
     @property
     def ok(self) -> bool:
+        """No finding is an error."""
         return all(finding.level != "error" for finding in self.findings)
-
-    def _rows(self) -> list[tuple[str, str, str]]:
-        """Each value as people read it: its name, the typical figure and the extremes."""
-        return [
-            (
-                name,
-                show_value(self.values[name], unit),
-                show_range(ends, unit) if (ends := self.spreads.get(name)) else "",
-            )
-            for name, unit in self._units.items()
-        ]
 
 
 class Report(ByName[ChipReport]):
@@ -54,6 +48,13 @@ class Report(ByName[ChipReport]):
         return f"<Report, {'passed' if self.ok else 'failed'}{''.join(f' | {line}' for line in said)}>"
 
 
+def value_rows(report: ChipReport) -> Iterator[tuple[str, str, str]]:
+    """Each value as people read it: its name, the typical figure and the extremes."""
+    for name, unit in report._units.items():  # noqa: SLF001
+        ends = report.spreads.get(name)
+        yield name, show_value(report.values[name], unit), show_range(ends, unit) if ends else ""
+
+
 def check(path: AnyPath) -> Report:
     """Work out every datasheet formula for which the file gives the parts, and check the wiring.
 
@@ -70,8 +71,11 @@ def check_description(description: Description) -> Report:
 def _report(chip: ChipDescription, inspection: Inspection) -> ChipReport:
     pins = inspection.claimed[chip.name]
     pulsed = {key: pins[key] for key in chip.pulsed}
-    sheet = work_out(Circuit(chip.spec, chip.parts, pins, chip.options, pulsed, chip.spi.clock))
-    refusals = [each for each in inspection.refusals[chip.name] if not _is_said(each, sheet.findings)]
+    sheet = work_out(
+        Circuit(chip.spec, chip.parts, pins, chip.options, pulsed, chip.spi.clock), chip.type.checks
+    )
+    # A driver repeats some of the checks in fewer words.
+    refusals = [finding for key, finding in inspection.refusals[chip.name] if key not in sheet.refused_keys]
     findings = [*sheet.findings, *inspection.findings[chip.name], *refusals]
     return ChipReport(
         chip.spec.model,
@@ -82,9 +86,3 @@ def _report(chip: ChipDescription, inspection: Inspection) -> ChipReport:
         (*sheet.assumed, *inspection.assumed[chip.name]),
         sheet.units,
     )
-
-
-def _is_said(refusal: Finding, findings: list[Finding]) -> bool:
-    """A driver repeats some of the checks in fewer words. Both start with the keys that they blame."""
-    keys = refusal.message.partition(": ")[0]
-    return any(each.level == "error" and each.message.startswith(f"{keys}: ") for each in findings)

@@ -3,16 +3,15 @@
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib import import_module
 from typing import Any
 
 import voluptuous as vol
 
 from rohmled.board.file import schema
 from rohmled.board.file.load import describe
-from rohmled.board.registry import find_driver, template
-from rohmled.driver.spec import CURRENT, PWM_FREQUENCY, ChipSpec, Choice
-from rohmled.errors import BoardError, RangeError
+from rohmled.chips import ChipType, find_type
+from rohmled.driver.spec import CURRENT, PWM_FREQUENCY, Choice
+from rohmled.errors import BoardError, RangeError, UnsupportedError
 from rohmled.rules.plan import Plan
 from rohmled.tools.board_text import board_text
 from rohmled.tools.check import ChipReport, check_description
@@ -25,6 +24,8 @@ _GREATEST_MISS = 0.2  # more than one step of any series that a part comes from
 
 @dataclass(frozen=True)
 class Design:
+    """A board file with its parts chosen. Printing it gives the file."""
+
     name: str  # of the chip in the file
     text: str  # the board file
     parts: dict[str, Any]
@@ -41,15 +42,20 @@ def design(model: str, /, **targets: object) -> Design:
     file, such as `v_in`, `leds_per_string` or `led_vf`, is kept as given and designed around.
     Raises RangeError, with the reason, for targets that the chip cannot meet.
     """
-    spec = find_driver(model)._spec
-    ((name, chip),) = tomllib.loads(template(model))["chips"].items()
-    plan = _plan(spec, dict(chip["pins"]), targets)
-    import_module(f"rohmled.chips.{spec.model.lower()}.design").design(plan)
+    chip_type = find_type(model)
+    spec, choose_parts = chip_type.spec, chip_type.design
+    if choose_parts is None:
+        raise UnsupportedError(
+            f"rohmled cannot design a {spec.model} board; `rohmled init` gives one to start from"
+        )
+    ((name, chip),) = tomllib.loads(chip_type.template)["chips"].items()
+    plan = _plan(chip_type, dict(chip["pins"]), targets)
+    choose_parts(plan)
 
     try:
         report = check_description(describe(tomllib.loads(board_text(name, plan))))[name]
     except BoardError as error:
-        raise plan.refuse("these targets cannot be met", str(error).removeprefix(f"{name}: ")) from None
+        raise plan.refuse("these targets cannot be met", error.detail) from None
     if not report.ok:
         errors = (finding.message for finding in report.findings if finding.level == "error")
         raise plan.refuse("these targets cannot be met", ". Also ".join(errors))
@@ -62,7 +68,8 @@ def design(model: str, /, **targets: object) -> Design:
     return Design(name, board_text(name, plan, report), parts, report)
 
 
-def _plan(spec: ChipSpec, pins: dict[str, Any], targets: Mapping[str, object]) -> Plan:
+def _plan(chip_type: ChipType, pins: dict[str, Any], targets: Mapping[str, object]) -> Plan:
+    spec = chip_type.spec
     own: dict[str, schema.Check] = {"current": CURRENT, "frequency": _FREQUENCY, "series": _SERIES}
     settings = {key: check for key, check in schema.settings(spec).items() if key not in own}
     fields: dict[str, schema.Check] = {**own, "pwm_frequency": PWM_FREQUENCY, **settings, **spec.all_parts}
@@ -74,6 +81,7 @@ def _plan(spec: ChipSpec, pins: dict[str, Any], targets: Mapping[str, object]) -
         raise RangeError(f"{spec.model}: {error.path[0]}: {error.msg}") from None
     plan = Plan(
         spec,
+        chip_type.checks,
         given.get("series", "E96"),
         given["current"],
         given.get("frequency"),

@@ -8,10 +8,9 @@ from importlib.util import find_spec
 from typing import Any, Protocol
 
 from rohmled import hal, transports
-from rohmled.board.assemble import Claims, build_driver
+from rohmled.board.assemble import Claims, build_driver, join_shared_pins
 from rohmled.board.file.description import AdapterPin, ChipDescription, Description, IioDac
 from rohmled.board.simulation import Simulation
-from rohmled.driver.enable import join_lines
 from rohmled.driver.spec import Role
 from rohmled.errors import BoardError, BoardWarning
 from rohmled.rules.worksheet import Finding, Level
@@ -38,8 +37,8 @@ class Inspection(Claims):
 
     def __init__(self, description: Description) -> None:
         self.findings: dict[str, list[Finding]] = {chip.name: [] for chip in description.chips}
-        # What the drivers themselves refuse.
-        self.refusals: dict[str, list[Finding]] = {chip.name: [] for chip in description.chips}
+        # What the drivers themselves refuse, each with its key.
+        self.refusals: dict[str, list[tuple[str, Finding]]] = {chip.name: [] for chip in description.chips}
         self.assumed: dict[str, list[str]] = {chip.name: [] for chip in description.chips}
         self._chips = tuple(map(self._with_known_select, description.chips))
         self._doubts: list[str] = []
@@ -60,7 +59,7 @@ class Inspection(Claims):
                 simulation.populate()  # the mock's own `open` reads the sim tables
 
     def _with_known_select(self, chip: ChipDescription) -> ChipDescription:
-        if not chip.spec.spi_clock or chip.adapter == transports.MOCK or (chip.spi.select and chip.spi.frame):
+        if not chip.spec.serial or chip.adapter == transports.MOCK or (chip.spi.select and chip.spi.frame):
             return chip
         problem = "a real adapter refuses this chip until select and frame are given"
         self._find(
@@ -87,13 +86,13 @@ class Inspection(Claims):
         self._pass_on_doubts(users, "adapter")
         return adapter
 
-    def _pin(self, chip: ChipDescription, key: str) -> Any:
+    def pin(self, chip: ChipDescription, key: str) -> Any:
         try:
-            claimed = super()._pin(chip, key)
+            claimed = super().pin(chip, key)
         except BoardError as error:
             self._doubts.clear()
-            self._find(chip, "error", str(error).removeprefix(f"{chip.name}: "))
-            return self._stand_ins._pin(chip, key)
+            self._find(chip, "error", error.detail)
+            return self._stand_ins.pin(chip, key)
         self._pass_on_doubts([chip], f"pins.{key}")
         if isinstance(dac := chip.pins[key], IioDac) and dac.supply is None:
             self.assumed[chip.name].append(
@@ -127,22 +126,20 @@ class Inspection(Claims):
             with self._noting_refusals():
                 drivers.append(build_driver(chip, dict(self.claimed[chip.name]), self._clock))
         with self._noting_refusals():
-            join_lines(drivers)
+            join_shared_pins(drivers)
         return len(drivers) == len(self._chips)
 
     @contextmanager
     def _noting_refusals(self) -> Iterator[None]:
-        """Each message starts with the name of its chip."""
-        said: list[tuple[Level, object]] = []
+        said: list[tuple[Level, Any]] = []
         with warnings.catch_warnings(record=True, action="always", category=BoardWarning) as caught:
             try:
                 yield
             except BoardError as error:
                 said.append(("error", error))
         said += [("warning", each.message) for each in caught or () if each.category is BoardWarning]
-        for level, message in said:
-            name, _, rest = str(message).partition(": ")
-            self.refusals[name].append(Finding(level, rest))
+        for level, each in said:
+            self.refusals[each.chip].append((each.key, Finding(level, each.detail)))
 
     def _pass_on_doubts(self, chips: list[ChipDescription], key: str) -> None:
         for chip in chips:

@@ -1,23 +1,32 @@
-"""Runs the BD9202 probe on a board, which sees to power, shared pins and a safe exit as it always does."""
+"""Runs a chip's probe on a board, which sees to power, shared pins and a safe exit as it always does."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from rohmled import hal
 from rohmled.board.board import Board
 from rohmled.board.file.description import AdapterPin, ChipDescription, Description
 from rohmled.board.file.load import load
-from rohmled.board.opening import prepare_as
-from rohmled.chips.bd9202.port import WHAT_TO_CHECK
-from rohmled.chips.bd9202.probe import Framing, PinSelects, clear_registers, find_spelling
-from rohmled.chips.bd9202.spelling import ASSUMED_SPELLING
+from rohmled.board.lifetime import Lifetime
+from rohmled.board.opening import activate, prepare_as
+from rohmled.chips import models_with
+from rohmled.driver.spec import Ability, Role
 from rohmled.errors import BoardError, ChipError, UnsupportedError
 from rohmled.outfiles import AnyPath
 from rohmled.transports.adapter import Adapter, SpiSettings
 
 _LEVELS = {True: "high", False: "low"}
+
+
+@dataclass(frozen=True)
+class Framing:
+    """The values for a board file's `spi` table."""
+
+    select: str
+    frame: str
 
 
 def probe(
@@ -27,21 +36,19 @@ def probe(
 
     Whatever the file says of them is ignored. Raises ChipError if a chip gives no answer.
     """
-    board = prepare_as(_ProbedBoard, load(path), simulate, trace)
-    names = [name for name in board.selects if chip is None or board[chip].name == name]
+    probed = prepare_as(_ProbedBoard, load(path), simulate, trace)
+    board = Board(probed)
+    names = [name for name in probed.selects if chip is None or board[chip].name == name]
     if not names:
-        raise UnsupportedError(
-            f"only a BD9202 can be probed, and {f'{chip} is not one' if chip else 'the board has none'}"
-        )
-    with board._open(attach=False, keep=False):
-        answers = {name: board.probe(name) for name in names}
+        lacking = f"{chip} is not one" if chip else "the board has none"
+        raise UnsupportedError(f"only {models_with(Ability.REGISTERS)} can be probed, and {lacking}")
+    with activate(board):
+        answers = {name: probed.probe(name) for name in names}
     found = {name: framing for name, framing in answers.items() if framing}
     if silent := [name for name in names if name not in found]:
         others = "".join(f"; {name} answered with {framing}" for name, framing in found.items())
-        beyond = (
-            "if all that is right, its frame is not among the 12 that were tried: see docs/chips/bd9202.md"
-        )
-        raise ChipError(f"{', '.join(silent)}: no answer from the BD9202: {WHAT_TO_CHECK}; {beyond}{others}")
+        problem = f"no answer from the {board[silent[0]].model}: {probed.methods[silent[0]].NO_ANSWER}"
+        raise ChipError(f"{', '.join(silent)}: {problem}{others}")
     return found
 
 
@@ -50,6 +57,30 @@ class _Select:
     bus: hal.SpiDevice
     pin: hal.OutputPin | None = None  # None: the adapter works it, with a polarity that we cannot change
     polarities: tuple[bool, ...] = (True, False)
+
+
+class _PinSelects:
+    """A SpiDevice that works the selects itself, for chips whose polarity is not known.
+
+    Every select changes after every frame. So each chip hears that one frame whole, or nothing.
+    """
+
+    def __init__(self, bus: hal.SpiDevice, levels: Sequence[tuple[hal.OutputPin, bool]]) -> None:
+        self._bus = bus
+        self._levels = levels
+
+    def write(self, frames: Sequence[bytes]) -> None:
+        self.exchange(frames)
+
+    def exchange(self, frames: Sequence[bytes]) -> list[bytes]:
+        replies: list[bytes] = []
+        for frame in frames:
+            for pin, high in self._levels:
+                pin.write(high)
+            replies += self._bus.exchange([frame])
+            for pin, high in self._levels:
+                pin.write(not high)
+        return replies
 
 
 class _Mute:
@@ -61,7 +92,7 @@ class _Mute:
 
 
 class _Gate:
-    """An adapter that keeps the BD9202s' selects for the probe, and gives their drivers a dead end."""
+    """An adapter that keeps the chips' selects for the probe, and gives their drivers a dead end."""
 
     def __init__(self, adapter: Adapter, chips: list[ChipDescription]) -> None:
         self.selects: dict[str, _Select] = {}
@@ -71,7 +102,11 @@ class _Gate:
         }
         self._buses: dict[str | None, hal.SpiDevice] = {}
         # A chip that is always enabled might be selected, and take a DAC's word for a frame of its own.
-        self._mutes_all = any(chip.pins["en"] == "high" for chip in chips)
+        self._mutes_all = any(
+            pin == "high" and chip.spec.pins[key].role is Role.ENABLE
+            for chip in chips
+            for key, pin in chip.pins.items()
+        )
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._adapter, name)
@@ -83,7 +118,7 @@ class _Gate:
         device = self._adapter.spi(settings)
         return _Mute() if self._mutes_all else device
 
-    def write_on_time_out(self, writes: object) -> None:
+    def send_if_host_is_lost(self, writes: object) -> None:
         """Those frames would be guesses too."""
 
     def _claim(self, cs: str, settings: SpiSettings) -> _Select:
@@ -99,16 +134,16 @@ class _Gate:
         return _Select(self._buses[bus], pin)
 
 
-class _ProbedBoard(Board):
+class _ProbedBoard(Lifetime):
     def __init__(
         self,
         description: Description,
         adapters: Mapping[str, Adapter],
         scheduler: hal.Scheduler,
-        *,
         simulated: bool,
     ) -> None:
-        serial = [chip for chip in description.chips if chip.spec.spi_clock]
+        serial = [chip for chip in description.chips if chip.spec.serial]
+        self.methods = {chip.name: chip.type.module("probe") for chip in serial}
         gates: dict[str, Any] = {
             name: _Gate(adapter, [chip for chip in serial if chip.adapter == name])
             for name, adapter in adapters.items()
@@ -125,26 +160,28 @@ class _ProbedBoard(Board):
         # The others' selects are most likely like this one's, so they rest at the opposite level first.
         levels = [(high, not high) for high in own.polarities]
         levels += [(high, high) for high in own.polarities if others]
-        with self._guard, self[name]:
-            self[name].on()
-            answers = (_try(name, own, high, [(pin, rest) for pin in others]) for high, rest in levels)
+        with self.guard, self.chips[name] as chip:
+            chip.on()
+            attempt = partial(_try, self.methods[name], name, own)
+            answers = (attempt(high, [(pin, rest) for pin in others]) for high, rest in levels)
             return next(filter(None, answers), None)
 
 
-def _try(name: str, own: _Select, high: bool, others: list[tuple[hal.OutputPin, bool]]) -> Framing | None:
-    def with_select_at(level: bool) -> PinSelects:
-        return PinSelects(own.bus, [(own.pin, level), *others] if own.pin else others)
+def _try(
+    method: Any, name: str, own: _Select, high: bool, others: list[tuple[hal.OutputPin, bool]]
+) -> Framing | None:
+    def with_select_at(level: bool) -> _PinSelects:
+        return _PinSelects(own.bus, [(own.pin, level), *others] if own.pin else others)
 
-    spelling = find_spelling(name, with_select_at(high))
+    spelling = method.find_spelling(name, with_select_at(high))
     if spelling is None:
         return None
-    if own.pin and others and find_spelling(name, with_select_at(not high)):
+    if own.pin and others and method.find_spelling(name, with_select_at(not high)):
         return None  # another chip answers too, so the answer proves nothing
-    clear_registers(name, with_select_at(high), spelling)
+    method.clear_registers(name, with_select_at(high), spelling)
     return Framing(_LEVELS[high], spelling)
 
 
 def _without_readback(chip: ChipDescription) -> ChipDescription:
-    return chip._replace(
-        spi=chip.spi._replace(select="high", frame=ASSUMED_SPELLING, readback=False, verify=False)
-    )
+    frame = chip.spec.serial.assumed_frame if chip.spec.serial else None
+    return chip._replace(spi=chip.spi._replace(select="high", frame=frame, readback=False, verify=False))

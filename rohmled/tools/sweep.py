@@ -10,12 +10,13 @@ from itertools import islice
 from typing import Any, Literal, SupportsFloat
 
 from rohmled import figures
-from rohmled.board.board import Board
+from rohmled.board.board import Board, lifetime_of
+from rohmled.driver.chip import sequencer_of
 from rohmled.driver.faults import ADAPTER, FaultEvent
-from rohmled.driver.pwm_chip import PwmChip
-from rohmled.driver.spec import Choice, blame
-from rohmled.errors import AdapterError, Error, RangeError, StateError, WrongTypeError
+from rohmled.driver.spec import Choice
+from rohmled.errors import AdapterError, Error, RangeError, StateError, WrongTypeError, naming_errors
 from rohmled.outfiles import AnyPath
+from rohmled.sim.model import string_numbers
 from rohmled.tools import sweep_plot
 from rohmled.tools.sweep_log import COLUMNS, SETTINGS, Cell, LogFile, Row
 from rohmled.units import DURATION, as_fraction, as_number, quote, show
@@ -100,14 +101,14 @@ class Sweep:
         if not isinstance(board, Board) or not isinstance(chip, str):
             raise WrongTypeError('a sweep takes a board and a name: sweep(board, "lamp", "duty", [0.1, 0.5])')
         self._board, self._chip = board, board[chip]
-        with blame(chip, "setting", None):
+        with naming_errors(chip, "setting"):
             self._setting = Choice(SETTINGS)(setting)
-        with blame(chip, "settle", None):
+        with naming_errors(chip, "settle"):
             self._settle = DURATION(settle)
-        with blame(chip, "values", None):
+        with naming_errors(chip, "values"):
             self._values = _listed(values)
         for step, value in enumerate(self._values, 1):
-            with blame(chip, f"{self._setting} of step {step}", None):
+            with naming_errors(chip, f"{self._setting} of step {step}"):
                 _check(self._chip, self._setting, value)
         if meter is not None and not callable(meter):
             raise WrongTypeError(f"{chip}: meter: {quote(meter)} is not a function")
@@ -116,7 +117,7 @@ class Sweep:
         self._heard: list[FaultEvent] = []  # those that began during this step
 
     def run(self, results: Results, *, progress: bool = True) -> list[Row]:
-        self._chip._require_free()
+        sequencer_of(self._chip).require_free()
         if self._setting == "current" and _known(self._chip, "duty") == 0:
             log.warning("%s: the duty is 0, so this sweep gives no light", self._chip.name)
         with closing(results), ExitStack() as stack:
@@ -150,7 +151,7 @@ class Sweep:
             yield
         finally:
             chip.off()
-            if not chip._closed:
+            if not sequencer_of(chip).closed:
                 setattr(chip, *resting)
 
     def _apply(self, value: float, *, first: bool) -> None:
@@ -165,13 +166,13 @@ class Sweep:
         chip, time = self._chip, self._board.now() - began
         readings = _readings(self._meter())
         status = chip.status()  # after the meter, so that it covers the reading
-        self._board.monitor._collect()
+        lifetime_of(self._board).watcher.collect()
         heard, self._heard = self._heard, []
         faults = list({fault.pin: fault for fault in (*heard, *status.faults)}.values())
         row: Row = {"time": round(time, 6), "chip": chip.name, "swept": self._setting, "asked": _tidy(value)}
         row |= {setting: _tidy(_known(chip, setting)) for setting in SETTINGS}
         if isinstance(ceiling := row["current"], float):  # deep dimming may use only a share of it
-            row["current"] = _tidy(ceiling * chip._current.share)
+            row["current"] = _tidy(ceiling * sequencer_of(chip).steps.current.share)
         row["state"] = status.state
         row["faults"] = " ".join(f"{fault.pin}:{'/'.join(fault.causes)}" for fault in faults)
         return row | readings, faults
@@ -204,9 +205,9 @@ def _listed(values: Iterable[float]) -> list[float]:
 def _check(chip: Any, setting: str, value: float) -> None:
     """Refuse what the setter would refuse, leaving the chip as it is."""
     if setting == "current":
-        copy(chip._current).choose(value)
-    elif as_fraction(value) and setting == "duty" and isinstance(chip, PwmChip):
-        chip._dimmer.quantise(value)
+        copy(sequencer_of(chip).steps.current).choose(value)
+    elif as_fraction(value) and setting == "duty":
+        sequencer_of(chip).steps.quantise(value)
 
 
 def _known(chip: Any, setting: str) -> float | None:
@@ -222,7 +223,7 @@ def _tidy(value: float | None) -> float | None:
 def _model_currents(board: Board, chip: str) -> dict[str, float | None]:
     model = board.sim[chip]
     currents = model.currents()
-    return {f"model_string{number}": _tidy(currents[number - 1]) for number in model._strings}
+    return {f"model_string{number}": _tidy(currents[number - 1]) for number in string_numbers(model)}
 
 
 def _readings(result: object) -> Row:

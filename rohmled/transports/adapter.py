@@ -74,3 +74,11 @@ class BatchingAdapter(Protocol):
 
     def write_all(self, writes: Sequence[tuple[hal.SpiDevice, Sequence[bytes]]]) -> None:
         """As `write` on each of these devices of its own, in order. A bad frame stops them all."""
+
+
+@runtime_checkable
+class SelfDarkening(Protocol):
+    """An Adapter that takes its outputs low, in the order of their claims, once it has lost its host."""
+
+    def send_if_host_is_lost(self, writes: Sequence[tuple[hal.SpiDevice, Sequence[bytes]]]) -> None:
+        """Add frames to send before that, for a chip that no pin darkens. Call it before `open`."""

@@ -76,7 +76,7 @@ def test_it_tests_at_the_lowest_current_and_restores_everything(one):
     panel.on()
     before, seen = model.currents(), set()
     model._listen(
-        lambda: seen.update(round(amperes, 4) for amperes in model.currents()) if panel._trial else 0
+        lambda: seen.update(round(amperes, 4) for amperes in model.currents()) if panel._steps.trial else 0
     )
     found = panel.diagnose()
     assert (found.faulty, str(found)) == (False, "every string is good")
@@ -118,7 +118,7 @@ def test_a_supply_fault_blames_no_string(one, fault):
 
 def test_a_reset_in_mid_test_is_no_clean_bill(one):
     board, panel, model = one("BD9202", sim={"faults": faults([8])})
-    board._scheduler.after(0.7, lambda: model.inject("tsd"))
+    board._lifetime.scheduler.after(0.7, lambda: model.inject("tsd"))
     assert "tsd" in panel.diagnose().supply_causes
 
 
@@ -127,7 +127,7 @@ def test_off_cancels_it(one):
     panel.duty = 0.5
     panel.on()
     started = board.now()
-    board._scheduler.repeat(lambda: (panel.off() if board.now() > started + 5 else None) or 1.0)
+    board._lifetime.scheduler.repeat(lambda: (panel.off() if board.now() > started + 5 else None) or 1.0)
     with pytest.raises(rohmled.StateError, match="turned off"):
         panel.diagnose()
     assert board.now() < started + 10

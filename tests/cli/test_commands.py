@@ -8,7 +8,7 @@ import sys
 import pytest
 from click.testing import CliRunner
 
-import rohmled
+from rohmled.board.lifetime import Lifetime
 from rohmled.cli import main
 from tests.rigs.boards import DAC, MODELS, board_text, chip
 from tests.rigs.spies import peaks
@@ -118,7 +118,7 @@ def test_set_reports_a_fault(board_file):
     ],
 )
 def test_bad_input_is_status_2_and_moves_no_pin(path, mocker, arguments, message):
-    opened = mocker.spy(rohmled.Board, "_open")
+    opened = mocker.spy(Lifetime, "open")
     assert message in run("set", path, *arguments, status=2).stderr
     assert not opened.called
 

@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 
 from rohmled.cli import films
-from rohmled.light.zones import Zones
+from rohmled.light.panel import Panel
 from tests.rigs.bench import DEMO, board_file, run
 from tests.rigs.boards import chip
 from tests.rigs.panels import panel_file
@@ -38,13 +38,13 @@ def animation(tmp_path):
 @pytest.fixture
 def frames(monkeypatch):
     """When each frame was sent, and its first zone's level."""
-    sent, send = [], Zones._send
+    sent, send = [], Panel._send
 
     def note(zones, frame):
         sent.append((zones._clock.now(), frame[0]))
         send(zones, frame)
 
-    monkeypatch.setattr(Zones, "_send", note)
+    monkeypatch.setattr(Panel, "_send", note)
     return sent
 
 

@@ -6,8 +6,9 @@ import math
 import pytest
 
 import rohmled
+from rohmled.board.board import lifetime_of
 from rohmled.board.file.load import load
-from rohmled.board.opening import prepare
+from rohmled.board.opening import activate, prepare
 from tests.rigs.boards import VARIED, chip
 from tests.rigs.spies import BusErrors
 from tests.rigs.stacks import on_its_stack, probed_example
@@ -22,10 +23,10 @@ def errors(monkeypatch):
 
 def life(board):
     """Open, on, update and close."""
-    board._open(attach=False, keep=False)
+    activate(board)
     yield
     for driver in board.values():
-        driver.duty = 0.25 if driver._darkens_alone else 1
+        driver.duty = 0.25 if driver._steps.darkens_alone else 1
         driver.on()
     yield
     board.sleep(0.6)
@@ -91,7 +92,7 @@ def test_one_error_under_a_real_transport_ends_dark(tmp_path, adapter, model):
             board.sleep = rig.clock.sleep if adapter == "linux" else lambda seconds: None
             (rig.device.fail_call if adapter == "linux" else rig.device.fail_transfer)(step)
             try:
-                with board._closing_on_error():
+                with lifetime_of(board).closing_on_error():
                     list(life(board))
             except rohmled.AdapterError as error:
                 assert not isinstance(error, rohmled.ShutdownError)  # noqa: PT017
@@ -121,7 +122,7 @@ def test_one_chip_that_cannot_be_turned_off_does_not_stop_the_others(open_board,
         driver.duty = 1
         driver.on()
     board.sleep(1)
-    mocker.patch.object(board["b"]._dimmer.pwm, "write", side_effect=RuntimeError("a bug"))
+    mocker.patch.object(board["b"]._steps.dimmer.pwm, "write", side_effect=RuntimeError("a bug"))
     with pytest.raises(rohmled.ShutdownError, match=r"^b could not be turned off"):
         board.close()
     assert [any(board.sim[name].currents()) for name in "abc"] == [False, True, False]

@@ -82,7 +82,7 @@ def test_it_gives_way(on, interrupt):
 def test_a_blocking_fade_gives_way_to_a_fault(on):
     board, panel, model = on()
     started = board.now()
-    board._scheduler.after(1, lambda: model.inject("led_open", 1))
+    board._lifetime.scheduler.after(1, lambda: model.inject("led_open", 1))
     assert not panel.fade(1, seconds=10).wait()
     assert board.now() - started < 1.05
 
@@ -165,7 +165,7 @@ def test_on_a_plain_clock_it_can_only_block():
 def test_a_fade_that_is_waited_for_ends_even_if_its_background_is_held_up(on, mocker):
     """As when a subscriber waits for it, on the thread that would take its steps."""
     board, driver, model = on()
-    mocker.patch.object(board._scheduler, "call_at")
+    mocker.patch.object(board._lifetime.scheduler, "call_at")
     began = board.now()
     assert driver.fade(0.8, seconds=1, wait=False).wait()
     assert board.now() - began == pytest.approx(1, abs=0.05)

@@ -95,7 +95,7 @@ class Bench(RuleBasedStateMachine):
             if self.chip.model == "BD9202"
             else [self.chip.duty] * 4
         )
-        self.shares = [duty * self.chip._current.share for duty in duties[: self.chip.strings]]
+        self.shares = [duty * self.chip._steps.current.share for duty in duties[: self.chip.strings]]
 
     @precondition(lambda self: self.chip.model == "BD9202")
     @rule(data=st.data(), duty=FRACTIONS)
@@ -107,7 +107,7 @@ class Bench(RuleBasedStateMachine):
 
     @rule(share=st.floats(0, 1.2))
     def set_current(self, share):
-        deep = self.chip._current.share < 1
+        deep = self.chip._steps.current.share < 1
         if self.call(setattr, self.chip, "current", share * self.limit):
             self.current = share * self.limit
             if deep:

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import rohmled
 from rohmled.board.file.load import describe, load
 from rohmled.board.opening import prepare
-from rohmled.board.registry import DRIVERS
+from rohmled.chips import CHIP_TYPES
 from rohmled.sim.clock import VirtualClock
 from rohmled.sim.wires import SpiBus
 from rohmled.tools.check import check, check_description
@@ -179,7 +179,7 @@ def amounts(kind):
 def any_chip(draw):
     """A sound board, with any number of parts taken away or set to whatever the file may hold."""
     model = draw(st.sampled_from(MODELS))
-    spec, table = DRIVERS[model]._spec, sound(model)
+    spec, table = CHIP_TYPES[model].spec, sound(model)
     for name in draw(st.sets(st.sampled_from(list(spec.all_parts)), max_size=8)):
         words = st.sampled_from(["boost", "buck"])
         value = words if name == "topology" else amounts(spec.all_parts[name])
@@ -287,5 +287,5 @@ def test_a_file_that_cannot_be_loaded_raises(tmp_path):
 @pytest.mark.parametrize("model", MODELS)
 def test_the_manual_names_every_part_and_value(model):
     page = (EXAMPLES.parent / "docs" / "check.md").read_text()
-    names = {*DRIVERS[model]._spec.all_parts, *checked(sound(model)).values, *checked(chip(model)).skipped}
+    names = {*CHIP_TYPES[model].spec.all_parts, *checked(sound(model)).values, *checked(chip(model)).skipped}
     assert [name for name in names if f"`{name}`" not in page and not name.endswith("_range")] == []

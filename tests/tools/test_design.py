@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rohmled
-from rohmled.board.registry import DRIVERS
+from rohmled.chips import CHIP_TYPES
 from rohmled.rules.preferred import preferred_values
 from rohmled.tools.check import check
 from rohmled.tools.design import design
@@ -49,7 +49,7 @@ FEASIBLE = st.one_of(
 @st.composite
 def any_targets(draw):
     model = draw(st.sampled_from(MODELS))
-    spec = DRIVERS[model]._spec
+    spec = CHIP_TYPES[model].spec
     optional = {
         "frequency": st.sampled_from([1e3, 50e3, 200e3, 300e3, 800e3, 1e6, 2.2e6]),
         "v_in": st.sampled_from([1, 3.6, 5, 12, 24, 35, 300]),
@@ -98,7 +98,7 @@ def test_whatever_it_prints_passes_check_and_the_rest_is_refused(tmp_path_factor
 def test_fair_targets_are_met_with_preferred_values_as_the_model_measures(tmp_path_factory, case):
     model, targets = case
     result = design(model, **targets)
-    series, kinds = targets["series"], DRIVERS[model]._spec.all_parts
+    series, kinds = targets["series"], CHIP_TYPES[model].spec.all_parts
     for name, value in result.parts.items():
         if name not in targets and kinds[name].unit in ("ohm", "F", "H"):
             assert round(float(f"{value:e}"[:8]) * 100, 3) in DIGITS[series if name[0] == "r" else "E24"]

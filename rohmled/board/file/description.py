@@ -7,9 +7,8 @@ from collections.abc import Mapping
 from types import MappingProxyType
 from typing import Any, Literal, NamedTuple
 
-from rohmled.chips.bd9202.spelling import ASSUMED_SPELLING
+from rohmled.chips import ChipType
 from rohmled.driver.spec import ChipSpec, Tied
-from rohmled.light.perceived import Perceived
 from rohmled.transports.adapter import SpiSettings
 
 DEFAULT_SPI_CLOCK_HZ = 1e6  # a BD9202's maximum leaves no margin on its setup and hold times
@@ -71,11 +70,6 @@ class Spi(NamedTuple):
         """Assumed where the file is silent, which only the mock accepts."""
         return self.select != "low"
 
-    @property
-    def spelling(self) -> str:
-        """Assumed likewise."""
-        return self.frame or ASSUMED_SPELLING
-
     def settings(self, cs: str | None) -> SpiSettings:
         return SpiSettings(cs, self.select_high, self.clock, self.mode, self.bit_order == "lsb", self.bus)
 
@@ -91,7 +85,7 @@ class SimTable(NamedTuple):
 
 class ChipDescription(NamedTuple):
     name: str
-    driver: type[Perceived]
+    type: ChipType
     adapter: str
     pins: Mapping[str, PinSetting]
     parts: Mapping[str, float]
@@ -101,13 +95,18 @@ class ChipDescription(NamedTuple):
 
     @property
     def spec(self) -> ChipSpec:
-        return self.driver._spec
+        return self.type.spec
+
+    @property
+    def spelling(self) -> str:
+        """Of its serial frame: assumed where the file is silent, which only the mock accepts."""
+        return self.spi.frame or (self.spec.serial.assumed_frame if self.spec.serial else "")
 
     @property
     def pulsed(self) -> dict[str, float]:
         """The adapter pins that carry PWM, by key, with their frequencies."""
         tied = {key: pin for key, pin in self.pins.items() if pin == "high" or pin == "low"}
-        wanted = self.driver._pulsed_pins(tied, {**self.parts, **self.options})
+        wanted = self.spec.pulsed_pins(tied, {**self.parts, **self.options})
         return {key: hertz for key, hertz in wanted.items() if isinstance(self.pins.get(key), AdapterPin)}
 
 

@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 
 from rohmled.board.file.description import ChipDescription, Zone
+from rohmled.chips import models_with
+from rohmled.driver.spec import Ability
 from rohmled.errors import BoardError
 from rohmled.units import quote, suggest
 
@@ -43,8 +45,9 @@ def _read_zone(text: object, chips: dict[str, ChipDescription]) -> Zone:
     if name not in chips:
         raise BoardError(f"the board has no chip {quote(name)}; {suggest(name, chips)}")
     chip = chips[name]
-    if chip.spec.model != "BD9202":
-        raise BoardError(f"{name} is a {chip.spec.model}, and only a BD9202 dims each string by itself")
+    if Ability.CHANNELS not in chip.spec.abilities:
+        able = models_with(Ability.CHANNELS)
+        raise BoardError(f"{name} is a {chip.spec.model}, and only {able} dims each string by itself")
     strings = chip.spec.strings(chip.options)
     if not 1 <= channel <= strings:
         raise BoardError(f"{name} has no channel {channel}; it has 1 to {strings}")

@@ -13,9 +13,8 @@ from rohmled.board.file.description import ChipDescription, Description
 from rohmled.board.file.grid import read_grid
 from rohmled.board.file.sharing import check_sharing
 from rohmled.board.file.text import read_tables
-from rohmled.board.registry import DRIVERS, find_driver
+from rohmled.chips import CHIP_TYPES, ChipType, find_type
 from rohmled.errors import BoardError, WrongTypeError
-from rohmled.light.perceived import Perceived
 from rohmled.outfiles import AnyPath
 from rohmled.units import quote
 
@@ -26,31 +25,31 @@ def load(path: AnyPath) -> Description:
     try:
         return describe(read_tables(path))
     except BoardError as error:
-        raise type(error)(f"{os.fspath(path)}: {error}") from None
+        raise type(error)(error.problem, file=os.fspath(path), chip=error.chip, key=error.key) from None
 
 
 def describe(tables: dict[str, Any]) -> Description:
-    with _reporting(""):
+    with _reporting():
         board = schema.table({"adapter": schema.adapter, "chips": _read_later, "zones": _read_later})(tables)
     chips = board.get("chips")
     if not chips or not isinstance(chips, dict):
         raise BoardError(
-            "chips: the file names no chip; each needs a table of its own, such as [chips.panel]"
+            "the file names no chip; each needs a table of its own, such as [chips.panel]", key="chips"
         )
     # All models first: a table under a misspelt name has none, and its chip only seems to lack keys.
-    drivers = {name: _driver(name, keys) for name, keys in chips.items()}
+    types = {name: _type(name, keys) for name, keys in chips.items()}
     description = Description(
-        tuple(_chip(name, drivers[name], keys, board.get("adapter")) for name, keys in chips.items())
+        tuple(_chip(name, types[name], keys, board.get("adapter")) for name, keys in chips.items())
     )
     kinds = {adapter == transports.MOCK for adapter in description.adapters}
     if len(kinds) > 1:
         raise BoardError(
-            'adapter: "mock" runs on virtual time, so it cannot share a board with a real adapter'
+            '"mock" runs on virtual time, so it cannot share a board with a real adapter', key="adapter"
         )
     check_sharing(description)
     if "zones" not in board:
         return description
-    with _reporting(""):
+    with _reporting():
         zones = schema.table({"grid": lambda rows: read_grid(rows, description.chips)}, ["grid"])
         grid = schema.table({"zones": zones})({"zones": board["zones"]})["zones"]["grid"]
     return description._replace(grid=grid)
@@ -60,33 +59,35 @@ def _read_later(value: object) -> object:
     return value
 
 
-def _driver(name: str, keys: object) -> type[Perceived]:
+def _type(name: str, keys: object) -> ChipType:
     if not name or not name.isprintable() or any(letter.isspace() for letter in name):
-        raise BoardError(f"chips: {quote(name)} cannot name a chip; use one word, such as [chips.panel]")
-    with _reporting(f"{name}: "):
+        raise BoardError(
+            f"{quote(name)} cannot name a chip; use one word, such as [chips.panel]", key="chips"
+        )
+    with _reporting(name):
         keyed = schema.lower_keys(keys)
-        schema.require_key(keyed, "model", f"use {', '.join(DRIVERS)}")
-        driver: type[Perceived] = schema.table({"model": find_driver})({"model": keyed["model"]})["model"]
-    return driver
+        schema.require_key(keyed, "model", f"use {', '.join(CHIP_TYPES)}")
+        chip_type: ChipType = schema.table({"model": find_type})({"model": keyed["model"]})["model"]
+    return chip_type
 
 
-def _chip(name: str, driver: type[Perceived], keys: object, board_adapter: str | None) -> ChipDescription:
-    with _reporting(f"{name}: "):
-        options = schema.chip(driver._spec)(schema.lower_keys(keys))
+def _chip(name: str, chip_type: ChipType, keys: object, board_adapter: str | None) -> ChipDescription:
+    with _reporting(name):
+        options = schema.chip(chip_type.spec)(schema.lower_keys(keys))
     del options["model"]
     adapter = options.pop("adapter", board_adapter)
     if adapter is None:
         raise BoardError(
-            f'{name}: adapter: is missing; put a line such as adapter = "mock" at the top of the file'
+            'is missing; put a line such as adapter = "mock" at the top of the file', chip=name, key="adapter"
         )
     tables = {key: options.pop(key) for key in ("pins", "parts", "spi", "sim") if key in options}
-    return ChipDescription(name, driver, adapter, options=options, **tables)
+    return ChipDescription(name, chip_type, adapter, options=options, **tables)
 
 
 @contextmanager
-def _reporting(prefix: str) -> Iterator[None]:
+def _reporting(chip: str | None = None) -> Iterator[None]:
     try:
         yield
     except vol.Invalid as error:
         key = ".".join(str(step) if str(step).isprintable() else quote(step) for step in error.path)
-        raise BoardError(f"{prefix}{key[:100]}{': ' if key else ''}{error.msg}") from None
+        raise BoardError(error.msg, chip=chip, key=key[:100] or None) from None

@@ -9,7 +9,6 @@ import voluptuous as vol
 
 from rohmled import transports
 from rohmled.board.file.description import AdapterPin, IioDac, Mcp4822Dac, MockDac, PwmDac, SimTable, Spi
-from rohmled.chips.bd9202.spelling import check_spelling
 from rohmled.driver.spec import CURRENT, PIN_VOLTAGE, ChipSpec, Choice, Role, flag
 from rohmled.errors import BoardError, Error
 from rohmled.units import Quantity, quote, suggest
@@ -104,7 +103,7 @@ def chip(spec: ChipSpec) -> Check:
     own = settings(spec)
     homes = dict.fromkeys(["model", "adapter", *own], "directly in the chip's table")
     homes |= dict.fromkeys(pins, "in the chip's pins") | dict.fromkeys(spec.all_parts, "in the chip's parts")
-    if spec.spi_clock:
+    if spec.serial:
         homes |= dict.fromkeys(Spi._fields, "in the chip's spi")
     fields: dict[str, Check] = {
         "model": _text,
@@ -114,11 +113,11 @@ def chip(spec: ChipSpec) -> Check:
         **own,
     }
     sim: dict[str, Check] = {"faults": _faults, "parts": table(spec.all_parts)}
-    if spec.spi_clock:
-        framing: dict[str, Check] = {"select": _LEVEL, "frame": check_spelling}
+    if spec.serial:
+        framing: dict[str, Check] = {"select": _LEVEL, "frame": spec.serial.check_frame}
         sim |= framing
         bus: dict[str, Check] = {
-            "clock": spec.spi_clock,
+            "clock": spec.serial.clock,
             "mode": _whole(0, 3),
             "bit_order": _bit_order,
             "bus": _text,

@@ -40,7 +40,7 @@ def check_sharing(description: Description) -> None:
                         if _same_dac(use, other)
                         else _ALLOWED
                     )
-                    raise BoardError(f"{use.chip}: pins.{use.key}: {clash}; {remedy}")
+                    raise BoardError(f"{clash}; {remedy}", chip=use.chip, key=f"pins.{use.key}")
             earlier[chip.adapter, use.resource].append(use)
 
 

@@ -117,4 +117,4 @@ class FramePen:
         self._device.write(frames)
 
     def _reply(self, burst: Burst) -> int | None:
-        return int.from_bytes(self._device._on_wire(self._replies.popleft())) if self._replies else None
+        return int.from_bytes(self._device.on_wire(self._replies.popleft())) if self._replies else None

@@ -11,7 +11,7 @@ from rohmled.board.tracing.host_trace import FramePen, HostTrace, PulsePen
 from rohmled.errors import Error
 from rohmled.sim.bench import dac_key
 from rohmled.sim.wires import AnalogWire, LogicWire, Waveform
-from rohmled.transports.adapter import Adapter, SpiSettings
+from rohmled.transports.adapter import Adapter, SelfDarkening, SpiSettings
 
 
 class _Tap:
@@ -158,9 +158,11 @@ class TappedAdapter(_Tap):
         for device, frames in tapped:
             device.note_frames(began, frames)
 
-    def write_on_time_out(self, writes: Sequence[tuple[hal.SpiDevice, Sequence[bytes]]]) -> None:
-        if declare := getattr(self._real, "write_on_time_out", None):
-            declare([(getattr(device, "_real", device), frames) for device, frames in writes])
+    def send_if_host_is_lost(self, writes: Sequence[tuple[hal.SpiDevice, Sequence[bytes]]]) -> None:
+        if isinstance(self._real, SelfDarkening):
+            self._real.send_if_host_is_lost(
+                [(getattr(device, "_real", device), frames) for device, frames in writes]
+            )
 
     def open(self, *, attach: bool, keep: bool) -> None:
         began = self._trace.now()

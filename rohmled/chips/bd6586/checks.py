@@ -55,7 +55,6 @@ def _through_r_dac(r_iset: float, r_dac: float) -> Setting:
 
 
 def _supply(sheet: Worksheet) -> None:
-    ratings.check_supply(sheet, facts.VBAT_RANGE_V, "the operating maximum")
     sheet.put("uvlo_voltage", "V", facts.UVLO_V)
     sheet.put("uvlo_release_voltage", "V", facts.UVLO_RELEASE_V)
     if "supply_voltage" in sheet.values:

@@ -1,7 +1,20 @@
 """BD6586MUV, from ROHM's datasheet, revision 001. No I/O."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from rohmled.driver.dimmer import PulseLimits
-from rohmled.driver.spec import CURRENT, PWM_FREQUENCY, ChipSpec, Choice, Pin, Role
+from rohmled.driver.spec import (
+    CURRENT,
+    PWM_FREQUENCY,
+    ChipSpec,
+    Choice,
+    Pin,
+    Role,
+    Supply,
+    Tied,
+    pulsed_pwm,
+)
 from rohmled.rules.formulas import sink_dissipation
 from rohmled.rules.parts import parts_named
 from rohmled.rules.spread import Spread
@@ -45,11 +58,25 @@ PULSES = {
 }
 DIMMING = Choice(tuple(PULSES))
 
-SPEC = ChipSpec(
+
+def dimming_method(pwm_tied_high: bool, dimming: str | None) -> str:
+    return DIMMING(dimming) if dimming is not None else "power" if pwm_tied_high else "pwm"
+
+
+def _pulsed_pins(tied: Mapping[str, Tied], settings: Mapping[str, Any]) -> dict[str, float]:
+    pins = pulsed_pwm(tied, settings)
+    if dimming_method(tied.get("pwm") == "high", settings.get("dimming")) == "pwm":
+        return pins
+    levels = SELECTIONS.get(SPEC.strings(settings) * settings.get("outputs_per_string", 1), (False, False))
+    return {key: pins["pwm"] for key, high in zip(("en1", "en2"), levels, strict=True) if high}
+
+
+SPEC: ChipSpec = ChipSpec(
     model="BD6586",
     order_suffix="(MUV)?(G?E2)?",
     outputs=4,
     ties=(1, 2, 3, 4),
+    supply=Supply(VBAT_RANGE_V),
     pins={
         "en1": Pin(Role.ENABLE),
         "en2": Pin(Role.ENABLE),
@@ -62,6 +89,7 @@ SPEC = ChipSpec(
         **parts_named("vcc", "efficiency", "voltage_rating"),
     },
     options={"pwm_frequency": PWM_FREQUENCY, "current": CURRENT, "dimming": DIMMING},
+    pulsed_pins=_pulsed_pins,
 )
 
 

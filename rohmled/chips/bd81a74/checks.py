@@ -75,7 +75,6 @@ def _spread_spectrum(sheet: Worksheet) -> None:
 
 
 def _supply(sheet: Worksheet) -> None:
-    ratings.check_supply(sheet, facts.VCC_RANGE_V, "the operating maximum")
     sheet.put("uvlo_voltage", "V", facts.UVLO_V)
     sheet.put("uvlo_release_voltage", "V", across(operator.add, facts.UVLO_V, facts.UVLO_HYSTERESIS_V))
 

@@ -4,13 +4,12 @@ LEDEN1 and LEDEN2 cannot leave out a low string, so a bad one hides most faults 
 """
 
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from rohmled.chips.bd81a74 import facts
+from rohmled.chips.bd81a74.steps import BD81A74Steps
 from rohmled.driver.diagnosis import Diagnosis, Trial
-
-if TYPE_CHECKING:
-    from rohmled.chips.bd81a74.driver import BD81A74
+from rohmled.driver.sequencer import Sequencer
 
 _SOFT_START_MARGIN = 2.0  # its charging current has a wide tolerance
 
@@ -20,19 +19,19 @@ class Setting(NamedTuple):
     duty: float
 
 
-def diagnose(chip: "BD81A74") -> Diagnosis:
-    per_string, parts = chip._wiring.outputs_per_string, chip._wiring.parts
-    counts = [n for n in range(1, chip.strings + 1) if chip._can_select(n * per_string)]
+def diagnose(sequencer: Sequencer, steps: BD81A74Steps) -> Diagnosis:
+    strings, per_string, parts = steps.wiring.strings, steps.wiring.outputs_per_string, steps.wiring.parts
+    counts = [n for n in range(1, strings + 1) if steps.can_select(n * per_string)]
     soft_start = facts.soft_start_time(parts.get("c_ss", facts.MAX_C_SS_F))
-    dwell = _SOFT_START_MARGIN * soft_start + facts.counter_range(min(chip._frequencies()))[1]
-    restart = partial(chip._start, with_edge=True)
+    dwell = _SOFT_START_MARGIN * soft_start + facts.counter_range(min(steps.frequencies))[1]
+    restart = partial(sequencer.start, with_edge=True)
 
-    with Trial(chip, Setting(counts[0] * per_string, 0.0)) as trial:
+    with Trial(sequencer, Setting(counts[0] * per_string, 0.0)) as trial:
         trial.step(restart)
         if low := trial.low_pins(0.0):
             causes = ("uvlo", "wiring") if "fail2" in low else ("ovp", "ocp")
             return Diagnosis(
-                {}, frozenset(range(1, chip.strings + 1)), causes, detail="FAIL is low before any light"
+                {}, frozenset(range(1, strings + 1)), causes, detail="FAIL is low before any light"
             )
         seen: dict[int, set[str]] = {}
         for count in counts:
@@ -41,7 +40,7 @@ def diagnose(chip: "BD81A74") -> Diagnosis:
             seen[count] = trial.low_pins(dwell)
             if "fail1" in seen[count]:
                 break  # nothing more can fall
-    return trial.qualified(_judge(seen, chip.strings, sees_opens=trial.sees_supply))
+    return trial.qualified(_judge(seen, strings, sees_opens=trial.sees_supply))
 
 
 def _judge(seen: dict[int, set[str]], strings: int, *, sees_opens: bool) -> Diagnosis:

@@ -1,9 +1,23 @@
 """BD81A74EFV-M / BD81A74MUV-M, from ROHM's datasheet, revision 007. No I/O."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from rohmled.driver.dimmer import PulseLimits
-from rohmled.driver.spec import COMMON_PARTS, CURRENT, PWM_FREQUENCY, ChipSpec, Choice, Pin, Role
+from rohmled.driver.spec import (
+    COMMON_PARTS,
+    CURRENT,
+    PWM_FREQUENCY,
+    Ability,
+    ChipSpec,
+    Choice,
+    Pin,
+    Role,
+    Supply,
+    Tied,
+    pulsed_pwm,
+)
 from rohmled.rules.formulas import Topology, gate_current, sink_dissipation
 from rohmled.rules.parts import parts_named
 from rohmled.rules.spread import Spread
@@ -79,11 +93,18 @@ class _TopologyPart(Quantity):
         return value if isinstance(value, Topology) else by_word[Choice(tuple(by_word))(value)]
 
 
+def _pulsed_pins(tied: Mapping[str, Tied], settings: Mapping[str, Any]) -> dict[str, float]:
+    # Without r_rt the driver refuses a driven SYNC, whatever its frequency.
+    own = oscillator_frequency(settings["r_rt"]) if "r_rt" in settings else COUNTER_REFERENCE_HZ
+    return pulsed_pwm(tied, settings) | {"sync": settings.get("sync_frequency", own)}
+
+
 SPEC = ChipSpec(
     model="BD81A74",
     order_suffix="(EFV|MUV)?M?(E2)?",
     outputs=4,
     ties=(1, 2, 3, 4),
+    supply=Supply(VCC_RANGE_V),
     pins={
         "en": Pin(Role.ENABLE),
         "pwm": Pin(Role.PWM),
@@ -108,6 +129,8 @@ SPEC = ChipSpec(
         "current": CURRENT,
         "sync_frequency": Quantity("Hz", 1e3, 100e6),
     },
+    pulsed_pins=_pulsed_pins,
+    abilities=(Ability.DIAGNOSIS,),
 )
 
 
@@ -139,6 +162,10 @@ def sync_range(r_rt: float) -> tuple[float, float]:
     own = oscillator_frequency(r_rt)
     lowest, highest = OSCILLATOR_RANGE_HZ
     return max(lowest, own * (1 - SYNC_TOLERANCE)), min(highest, own * (1 + SYNC_TOLERANCE))
+
+
+def sync_duty(steps: int) -> float:
+    return round(SYNC_DUTY * steps) / steps
 
 
 def counter_range(frequency: float) -> tuple[float, float]:

@@ -1,87 +1,80 @@
-"""A BD9202's channels and registers, as programs index them."""
+"""A BD9202's registers, as programs index them."""
 
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
 
-from rohmled.chips.bd9202 import registers
-from rohmled.chips.bd9202.registers import Register
-from rohmled.driver.settable import Settable
-from rohmled.driver.spec import blame
-from rohmled.errors import NotFoundError, RangeError
+from rohmled.chips.bd9202 import levels, registers
+from rohmled.chips.bd9202.port import after
+from rohmled.chips.bd9202.registers import PARADRV, PWMCNT, Layout, Register
+from rohmled.chips.bd9202.steps import BD9202Steps
+from rohmled.driver.sequencer import Sequencer
+from rohmled.errors import RangeError, StateError, naming_errors
 from rohmled.units import quote
-
-if TYPE_CHECKING:
-    from rohmled.chips.bd9202.driver import BD9202
-
-
-class Channel(Settable):
-    """One string."""
-
-    def __init__(self, chip: "BD9202", number: int) -> None:
-        self._chip = chip
-        self._number = number
-
-    @property
-    def number(self) -> int:
-        return self._number
-
-    @property
-    def duty(self) -> float:
-        return self._chip._duties()[self.number - 1]
-
-    @duty.setter
-    def duty(self, duty: float) -> None:
-        self._chip._set_one(self.number, duty)
-
-    def __repr__(self) -> str:
-        return f"<channel {self.number} of {self._chip.name!r}>"
-
-
-class Channels:
-    """Indexed from 1, as on the datasheet."""
-
-    def __init__(self, chip: "BD9202") -> None:
-        self._chip = chip
-        self._channels = {number: chip._channel_class(chip, number) for number in range(1, chip.strings + 1)}
-
-    def __getitem__(self, number: int) -> Channel:
-        if isinstance(number, bool | slice) or number not in self._channels:
-            raise NotFoundError(f"{self._chip.name}: no channel {quote(number)}; it has 1 to {len(self)}")
-        return self._channels[number]
-
-    def __iter__(self) -> Iterator[Channel]:
-        return iter(self._channels.values())
-
-    def __len__(self) -> int:
-        return len(self._channels)
 
 
 class Registers:
     """By datasheet name or by address, on a chip that is on. Without read-back, reads give the cache."""
 
-    def __init__(self, chip: "BD9202") -> None:
-        self._chip = chip
+    def __init__(self, sequencer: Sequencer, steps: BD9202Steps) -> None:
+        self._sequencer, self._steps, self._port, self._name = sequencer, steps, steps.port, steps.name
 
     def __getitem__(self, key: str | int) -> Register:
         layout = registers.find(key)
-        return layout.parse(self._chip._read_registers([layout.address])[0])
+        return layout.parse(self._read([layout.address])[0])
 
     def __setitem__(self, key: str | int, value: int | Mapping[str, int]) -> None:
         """Write a whole byte, or change some fields."""
         layout = registers.find(key)
-        with self._chip._guard:
-            held = self._chip._cached_registers()[layout.address]
-            with blame(self._chip.name, layout.name, None):
+        with self._sequencer.guard:
+            held = self._cached()[layout.address]
+            with naming_errors(self._name, layout.name):
                 byte = layout.build(value, held) if isinstance(value, Mapping) else value
                 if type(byte) is not int or byte & ~layout.mask:
                     raise RangeError(
                         f"{quote(value)} is not a byte within the bits in use, {layout.mask:02X}h"
                     )
-            self._chip._write_register(layout, byte)
+            self._write(layout, byte)
 
     def __iter__(self) -> Iterator[Register]:
-        values = self._chip._read_registers(registers.ADDRESSES)
+        values = self._read(registers.ADDRESSES)
         return (layout.parse(value) for layout, value in zip(registers.LAYOUTS, values, strict=True))
 
     def __len__(self) -> int:
         return len(registers.LAYOUTS)
+
+    def _require_running(self) -> None:
+        self._sequencer.require_free()
+        if not self._sequencer.running:
+            raise StateError(f"{self._name}: the registers cannot be reached while it is off")
+
+    def _cached(self) -> list[int]:
+        self._require_running()
+        if not self._port.trusted:
+            raise StateError(
+                f"{self._name}: what the registers hold is not known; set a duty or call recover()"
+            )
+        return self._port.cache
+
+    def _read(self, addresses: Sequence[int]) -> list[int]:
+        with self._sequencer.guard:
+            if not self._port.readback:
+                return [self._cached()[address] for address in addresses]
+            self._require_running()
+            try:
+                return self._port.read(addresses)
+            except OSError:
+                self._steps.invalidate_cache()
+                raise
+
+    def _write(self, layout: Layout, value: int) -> None:
+        steps, write = self._steps, [(layout.address, value)]
+        image = after(self._port.cache, write)
+        lit = levels.output_levels(image)
+        if any(lit[steps.wiring.outputs :]):
+            raise RangeError(f"{self._name}: {layout.name}: that would light an output with no string on it")
+        if steps.paired and any(lit) and not image[PWMCNT.address] & PARADRV:
+            raise RangeError(f"{self._name}: {layout.name}: tied outputs may be lit only with PARADRV set")
+        self._sequencer.stop_fades()
+        steps.levels, steps.skipped = steps.string_levels(image), frozenset()
+        if steps.paired and any(lit) and layout is not PWMCNT:
+            write.insert(0, (PWMCNT.address, image[PWMCNT.address]))  # an unnoticed reset drops PARADRV
+        self._sequencer.attempt(lambda: self._port.send(self._port.encode(write)))

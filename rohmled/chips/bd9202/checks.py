@@ -16,7 +16,6 @@ _NEAR_RESONANCE = 10.0  # the datasheet says only "close"; we allow this factor 
 def check(sheet: Worksheet) -> None:
     _current(sheet)
     _timing(sheet)
-    ratings.check_supply(sheet, facts.VCC_RANGE_V, "the absolute maximum")
     _interface(sheet)
     _protection(sheet)
     _converter(sheet)

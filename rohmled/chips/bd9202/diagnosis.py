@@ -8,14 +8,12 @@ after a good one has charged the output: that tells which of two strings that di
 import math
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
-from typing import TYPE_CHECKING
 
 from rohmled.chips.bd9202 import facts, levels
+from rohmled.chips.bd9202.steps import BD9202Steps
 from rohmled.driver.diagnosis import Diagnosis, Trial
+from rohmled.driver.sequencer import Sequencer
 from rohmled.errors import ChipError
-
-if TYPE_CHECKING:
-    from rohmled.chips.bd9202.driver import BD9202
 
 _REFERENCE_PARTS = {"c_out": 220e-6, "r_ovp_top": 560e3, "r_ovp_bottom": 20e3}
 _CAPACITOR_MARGIN = 1.2
@@ -35,13 +33,13 @@ def drain_time(parts: Mapping[str, float]) -> float:
     return _CAPACITOR_MARGIN * divider * parts["c_out"] * math.log(ovp / min(ovp / 2, string))
 
 
-def diagnose(chip: "BD9202", *, skip_bad: bool, drain: float | None) -> Diagnosis:
-    strings = range(1, chip.strings + 1)
-    with Trial(chip, [0] * chip.strings) as trial:
-        tester = _Tester(chip, trial, drain_time(chip._wiring.parts) if drain is None else drain)
+def diagnose(sequencer: Sequencer, steps: BD9202Steps, *, skip_bad: bool, drain: float | None) -> Diagnosis:
+    strings = range(1, steps.wiring.strings + 1)
+    with Trial(sequencer, [0] * steps.wiring.strings) as trial:
+        tester = _Tester(sequencer, steps, trial, drain_time(steps.wiring.parts) if drain is None else drain)
         opens: list[int] = []
         try:
-            tester.start(chip._current.apply_lowest)
+            tester.start(steps.current.apply_lowest)
             opens += (string for string in strings if not tester.settle_on({string}))
             shorts, unjudged, detail = _find_shorts(tester, [n for n in strings if n not in opens])
             if good := [n for n in strings if n not in (*opens, *shorts)]:
@@ -50,20 +48,22 @@ def diagnose(chip: "BD9202", *, skip_bad: bool, drain: float | None) -> Diagnosi
             causes = dict.fromkeys(opens, ("led_open",))
             return Diagnosis(causes, frozenset(strings) - set(opens), stop.causes, detail=str(stop))
         found = dict.fromkeys(opens, ("led_open",)) | dict.fromkeys(shorts, ("led_short",))
-        if not good and chip.strings > 1:
+        if not good and steps.wiring.strings > 1:
             detail = "no string lit, so look at what they share too: the connector and the boost stage"
-        chip._skipped = frozenset(found) if skip_bad else chip._skipped & frozenset(found)
+        steps.skipped = frozenset(found) if skip_bad else steps.skipped & frozenset(found)
         suspects = frozenset(unjudged if len(unjudged) > 1 else ())
         return trial.qualified(Diagnosis(found, frozenset(unjudged), suspects=suspects, detail=detail))
 
 
-def restart_once_drained(chip: "BD9202") -> None:
+def restart_once_drained(sequencer: Sequencer, steps: BD9202Steps) -> None:
     """After an open string, the user's settings may fail just because the output is still charged."""
-    parts, wanted = chip._wiring.parts, list(chip._lit_levels())
-    with Trial(chip, [0] * chip.strings) as trial:
-        tester = _Tester(chip, trial, drain_time(parts) if "c_out" in parts else _UNKNOWN_RECOVERY_S)
+    parts, wanted = steps.wiring.parts, steps.lit_levels()
+    with Trial(sequencer, [0] * len(wanted)) as trial:
+        tester = _Tester(
+            sequencer, steps, trial, drain_time(parts) if "c_out" in parts else _UNKNOWN_RECOVERY_S
+        )
         try:
-            tester.start(chip._current.apply, dwell=0.0)
+            tester.start(steps.current.apply, dwell=0.0)
             tester.settle(wanted)
         except _NoVerdictError:
             pass  # the monitor reports it once the chip is back
@@ -76,16 +76,16 @@ class _NoVerdictError(Exception):
 
 
 class _Tester:
-    def __init__(self, chip: "BD9202", trial: Trial, drain: float) -> None:
-        self._chip, self._trial, self._drain = chip, trial, drain
+    def __init__(self, sequencer: Sequencer, steps: BD9202Steps, trial: Trial, drain: float) -> None:
+        self._sequencer, self._steps, self._trial, self._drain = sequencer, steps, trial, drain
         self._dwell = _UNKNOWN_DWELL_S
-        if "c_cp2" in chip._wiring.parts:
-            slowest = max(chip._wiring.parts.get(part, 0.0) for part in ("c_cp1", "c_cp2"))
+        if "c_cp2" in steps.wiring.parts:
+            slowest = max(steps.wiring.parts.get(part, 0.0) for part in ("c_cp1", "c_cp2"))
             volts, amperes = facts.FILTER_THRESHOLD_SPREAD_V.max, facts.FILTER_CURRENT_SPREAD_A.min
             self._dwell = _BOOST_RISE_S + facts.filter_time(slowest, volts, amperes)
 
     def start(self, set_current: Callable[[], None], dwell: float | None = None) -> None:
-        self._step(self._chip._restart)
+        self._step(self._sequencer.restart)
         self._step(set_current)
         if not self._passes(self._trial.setting, dwell):
             raise _NoVerdictError(
@@ -111,25 +111,25 @@ class _Tester:
         return not self._passes(self._full(then))
 
     def _full(self, strings: Collection[int]) -> list[int]:
-        return [levels.FULL if n in strings else 0 for n in range(1, self._chip.strings + 1)]
+        return [levels.FULL if n in strings else 0 for n in range(1, self._steps.wiring.strings + 1)]
 
     def _clear(self) -> None:
         self._trial.setting = self._full(())
-        self._step(self._chip._port.reset)
+        self._step(self._steps.port.reset)
 
     def _passes(self, wanted: list[int], dwell: float | None = None) -> bool:
         self._trial.setting = wanted
-        self._step(self._chip._update)
+        self._step(self._sequencer.update)
         low = self._trial.low_pins(self._dwell if dwell is None else dwell)
         if low == {"fail1"}:
             raise _NoVerdictError(facts.FAIL1_CAUSES, "FAIL1 is low, and no string is flagged")
-        if not low and self._chip._port.readback:
+        if not low and self._steps.port.readback:
             self._step(self._require_no_reset)  # a chip that has reset itself passes every test
         return not low
 
     def _require_no_reset(self) -> None:
-        if self._chip._port.read() != self._chip._port.cache:
-            raise ChipError(f"{self._chip.name} lost its registers during the test")
+        if self._steps.port.read() != self._steps.port.cache:
+            raise ChipError(f"{self._steps.name} lost its registers during the test")
 
     def _step(self, action: Callable[[], None]) -> None:
         try:

@@ -1,12 +1,14 @@
 """BD9202EFS, from ROHM's datasheet of June 2008. No I/O."""
 
 import math
+from collections import Counter
 
-from rohmled.driver.spec import CURRENT, ChipSpec, Pin, Role
+from rohmled.driver.spec import CURRENT, Ability, ChipSpec, Pin, Role, Serial, Supply
+from rohmled.errors import RangeError
 from rohmled.rules.formulas import gate_current, sink_dissipation
 from rohmled.rules.parts import parts_named
 from rohmled.rules.spread import Spread
-from rohmled.units import Quantity
+from rohmled.units import Quantity, quote
 
 OUTPUTS = 8
 PWM_STEPS = 1024
@@ -56,11 +58,24 @@ FAIL1_CAUSES = ("ovp", "ocp")
 FAIL2_CAUSES = ("led_open", "led_short")
 RESET_CAUSES = ("uvlo", "tsd")
 
+ASSUMED_SPELLING = "R0AAAAAADDDDDDDD"  # of the 16 bits of a frame: ours, not ROHM's
+FIELD_WIDTHS = {"A": 6, "D": 8, "0": 1}
+
+
+def check_spelling(value: object) -> str:
+    spelling = "".join(value.split()).upper() if isinstance(value, str) else ""
+    if Counter(spelling) not in (Counter(R=1, **FIELD_WIDTHS), Counter(W=1, **FIELD_WIDTHS)):
+        rule = "16 letters, first bit first: six A, eight D, one 0, and R (1 means read) or W (1 means write)"
+        raise RangeError(f'{quote(value)} is not a frame; write {rule}, such as "{ASSUMED_SPELLING}"')
+    return spelling
+
+
 SPEC = ChipSpec(
     model="BD9202",
     order_suffix="(EFS)?(E2)?",
     outputs=OUTPUTS,
     ties=(1, 2),
+    supply=Supply(VCC_RANGE_V, "the absolute maximum"),
     pins={
         "cs": Pin(Role.SELECT),
         "en": Pin(Role.ENABLE),
@@ -79,7 +94,8 @@ SPEC = ChipSpec(
         **parts_named("efficiency", "c_iss", "voltage_rating"),
     },
     options={"current": CURRENT},
-    spi_clock=Quantity("Hz", 1e3, MAX_SPI_CLOCK_HZ),
+    serial=Serial(Quantity("Hz", 1e3, MAX_SPI_CLOCK_HZ), check_spelling, ASSUMED_SPELLING),
+    abilities=(Ability.CHANNELS, Ability.REGISTERS, Ability.DIAGNOSIS, Ability.DRAIN),
 )
 
 

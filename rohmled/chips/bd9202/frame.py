@@ -9,8 +9,8 @@ from typing import Any
 
 from construct import Bit, BitStruct
 
+from rohmled.chips.bd9202.facts import FIELD_WIDTHS
 from rohmled.chips.bd9202.registers import ADDRESSES
-from rohmled.chips.bd9202.spelling import WIDTHS
 
 
 class Frame:
@@ -47,7 +47,7 @@ class Frame:
     def _words(self, letter: str) -> list[int]:
         """Every value of a field, in its place."""
         words = [0]
-        for weight in range(WIDTHS[letter]):
+        for weight in range(FIELD_WIDTHS[letter]):
             bit = self._word(f"{letter}{weight}")
             words += [word | bit for word in words]
         return words

@@ -1,14 +1,10 @@
 """Between light and registers. A level is 0 to 1023 for a PWM code, or FULL. No I/O."""
 
-from collections.abc import Callable, Iterable, Sequence
-from math import floor
-from typing import Any
+from collections.abc import Sequence
 
 from rohmled.chips.bd9202.facts import OUTPUTS, PWM_STEPS
 from rohmled.chips.bd9202.frame import Frame
 from rohmled.chips.bd9202.registers import DUTIES, LEDEN, LEDEN_BITS, PARADRV, PWMCNT, PWMEN, PWMRST
-from rohmled.errors import RangeError
-from rohmled.units import as_fraction
 
 FULL = PWM_STEPS  # the highest code still leaves a gap, so this takes the output's LEDEN bit
 
@@ -17,20 +13,6 @@ _OUTPUTS = tuple(
 )
 _PWMCNT_AT, _LEDEN_AT = PWMCNT.address, LEDEN.address
 _HIGH_AND_LOW = tuple(divmod(code, DUTIES[0][0].mask + 1) for code in range(PWM_STEPS))
-_STEPS = float(PWM_STEPS)
-
-
-def from_duties(duties: Iterable[Any], name_of: Callable[[int], str]) -> list[int]:
-    """Rounded down. `name_of` takes the index of a bad duty, and says whose it is."""
-    levels: list[int] = []
-    try:
-        for duty in duties:
-            if not (isinstance(duty, float) and duty >= 0.0 and duty <= 1.0):  # quicker than a chained test
-                duty = as_fraction(duty)
-            levels.append(floor(duty * _STEPS))
-    except RangeError as error:
-        raise type(error)(f"{name_of(len(levels))}: {error}") from None
-    return levels
 
 
 def control_value(paired: bool) -> int:

@@ -26,8 +26,8 @@ class RegisterPort:
         self.cache = [0] * len(ADDRESSES)
         self.trusted = False
         self._name = name
-        self._spi = spi
-        self._frame = frame
+        self.spi = spi
+        self.frame = frame
 
     def encode(self, writes: Sequence[Write]) -> list[bytes]:
         """The cache takes the writes now, so they must be sent next."""
@@ -42,7 +42,7 @@ class RegisterPort:
             if self.verify and verify:
                 self._send_verified(frames)
             else:
-                self._spi.write(frames)
+                self.spi.write(frames)
         except BaseException:
             self.trusted = False
             raise
@@ -51,10 +51,10 @@ class RegisterPort:
         """For an adapter to send, in one transaction with other chips' frames."""
         if log.isEnabledFor(DEBUG):
             self._log(frames)
-        return self._spi, frames
+        return self.spi, frames
 
     def frames_for(self, writes: Sequence[Write]) -> list[bytes]:
-        return [self._frame.writes[address][value] for address, value in writes]
+        return [self.frame.writes[address][value] for address, value in writes]
 
     def reset(self) -> None:
         self.send(self.encode(RESET), verify=False)
@@ -69,23 +69,23 @@ class RegisterPort:
         return self._exchange(self.encode(writes), list(dict(writes))) == list(dict(writes).values())
 
     def _log(self, frames: list[bytes]) -> None:
-        pairs = zip(map(self._frame.address, frames), self._frame.data(frames), strict=True)
+        pairs = zip(map(self.frame.address, frames), self.frame.data(frames), strict=True)
         writes = (f"{address:02X}h={value:02X}h" for address, value in pairs)
         log.debug("%s writes %s", self._name, " ".join(writes))
 
     def _send_verified(self, frames: list[bytes]) -> None:
-        addresses = list(dict.fromkeys(map(self._frame.address, frames)))
+        addresses = list(dict.fromkeys(map(self.frame.address, frames)))
         for at, value in zip(addresses, self._exchange(frames, addresses), strict=True):
             if value != self.cache[at]:
                 problem = f"{LAYOUTS[at].name} reads {value:02X}h after a write of {self.cache[at]:02X}h"
                 raise ChipError(f"{self._name}: {problem}; {WHAT_TO_CHECK}")
 
     def _exchange(self, writes: list[bytes], addresses: Sequence[int]) -> list[int]:
-        frames = writes + [self._frame.reads[address] for address in addresses]
-        replies = self._spi.exchange(frames)
+        frames = writes + [self.frame.reads[address] for address in addresses]
+        replies = self.spi.exchange(frames)
         if list(map(len, replies)) != list(map(len, frames)):
             raise AdapterError(f"{self._name}: the bus returned a short reply")
-        values = self._frame.data(replies[len(writes) :])
+        values = self.frame.data(replies[len(writes) :])
         return [value & MASKS[at] for at, value in zip(addresses, values, strict=True)]
 
 

@@ -81,7 +81,6 @@ def _timing(sheet: Worksheet) -> None:
 
 
 def _supply(sheet: Worksheet) -> None:
-    ratings.check_supply(sheet, facts.VCC_RANGE_V, "the operating maximum")
     sheet.put("uvlo_voltage", "V", across(operator.sub, facts.UVLO_RELEASE_V, facts.UVLO_HYSTERESIS_V))
     sheet.put("uvlo_release_voltage", "V", facts.UVLO_RELEASE_V)
     if isinstance(nadim := sheet.pins["nadim"], float) and "supply_voltage" in sheet.values:

@@ -3,7 +3,7 @@
 import math
 
 from rohmled.driver.dimmer import PulseLimits
-from rohmled.driver.spec import CURRENT, PWM_FREQUENCY, ChipSpec, Pin, Role
+from rohmled.driver.spec import CURRENT, PWM_FREQUENCY, ChipSpec, Pin, Role, Supply
 from rohmled.rules.formulas import corner_frequency, divider_ratio, gate_current, sink_dissipation
 from rohmled.rules.parts import parts_named
 from rohmled.rules.spread import Spread
@@ -67,6 +67,7 @@ SPEC = ChipSpec(
     order_suffix="(FP|EFV)?(G?E2)?",
     outputs=4,
     ties=(1, 2, 3, 4),
+    supply=Supply(VCC_RANGE_V),
     pins={"stb": Pin(Role.ENABLE), "pwm": Pin(Role.PWM), "nadim": Pin(Role.ANALOG, inverted=True)},
     parts={
         "r_iset": Quantity("ohm", 5e3, 1e6),

@@ -78,7 +78,6 @@ def _current(sheet: Worksheet, qr: bool, protected: bool) -> tuple[float, float]
 
 
 def _supply(sheet: Worksheet) -> None:
-    ratings.check_supply(sheet, facts.VCC_RANGE_V, "the operating maximum", from_input=False)
     if (vcc := sheet.parts.get("vcc", 0.0)) >= facts.VCC_RANGE_V[0]:
         limit = Figure("the advised minimum", facts.STEADY_VCC_V)
         sheet.at_least(

@@ -4,7 +4,17 @@ import math
 from collections.abc import Mapping
 
 from rohmled.driver.dimmer import PulseLimits
-from rohmled.driver.spec import COMMON_PARTS, CURRENT, PWM_FREQUENCY, ChipSpec, Choice, Pin, Role, flag
+from rohmled.driver.spec import (
+    COMMON_PARTS,
+    CURRENT,
+    PWM_FREQUENCY,
+    ChipSpec,
+    Choice,
+    Pin,
+    Role,
+    Supply,
+    flag,
+)
 from rohmled.rules.formulas import gate_current
 from rohmled.rules.parts import parts_named
 from rohmled.rules.spread import Spread
@@ -59,6 +69,7 @@ SPEC = ChipSpec(
     order_suffix="F?(G?E2)?",
     outputs=1,
     ties=(1,),
+    supply=Supply(VCC_RANGE_V, from_input=False),
     pins={
         "pwm": Pin(Role.PWM),
         "adim": Pin(Role.ANALOG),

@@ -2,6 +2,8 @@ from pathlib import Path
 
 import click
 
+from rohmled import BD9202
+from rohmled.board.opening import activate
 from rohmled.cli import options
 from rohmled.cli.boards import settle, unopened
 from rohmled.cli.output import FAULT, say
@@ -14,8 +16,8 @@ _BOARD = Path(__file__).parents[1] / "demo.toml"
 @options.trace
 def command(trace: Path | None) -> None:
     """Drive five simulated chips, and catch a fault."""
-    with unopened(str(_BOARD), True, trace)._open(attach=False, keep=False) as board:
-        chips, panel = list(board.values()), board["panel"]
+    with activate(unopened(str(_BOARD), True, trace)) as board:
+        chips, panel = list(board.values()), board.chip("panel", BD9202)
         say(
             "The real drivers light five simulated chips. Each model works out its currents from its wires.\n"
         )

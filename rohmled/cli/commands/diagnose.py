@@ -3,10 +3,12 @@ from typing import Any
 
 import click
 
+from rohmled.board.opening import activate
 from rohmled.cli import options
-from rohmled.cli.boards import chosen, unopened
+from rohmled.cli.boards import can, chosen, unopened
 from rohmled.cli.output import FAULT, FINE, note, say, say_json
 from rohmled.driver.diagnosis import Diagnosis
+from rohmled.driver.spec import Ability
 
 
 @click.command("diagnose")
@@ -19,12 +21,12 @@ def command(
 ) -> None:
     """Name the bad strings of a BD9202 or a BD81A74."""
     board = unopened(path, simulate, trace)
-    chips = chosen(board, chip, ("BD9202", "BD81A74"))
+    chips = chosen(board, chip, Ability.DIAGNOSIS)
     found: dict[str, Diagnosis] = {}
-    with board._open(attach=False, keep=False):
+    with activate(board):
         for each in chips:
             note(f"testing {each.name}: its strings will flash")
-            found[each.name] = each.diagnose(drain=drain) if each.model == "BD9202" else each.diagnose()
+            found[each.name] = each.diagnose(drain=drain) if can(each, Ability.DRAIN) else each.diagnose()
             if not as_json:
                 say(f"{each.name}: {found[each.name]}")
     if as_json:

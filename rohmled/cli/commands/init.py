@@ -2,7 +2,7 @@ from pathlib import Path
 
 import click
 
-from rohmled.board.registry import template
+from rohmled.chips import find_type
 from rohmled.cli.output import write_new
 
 
@@ -11,4 +11,4 @@ from rohmled.cli.output import write_new
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="Write this new file instead.")
 def command(model: str, output: Path | None) -> None:
     """Print a commented board file for a chip."""
-    write_new(template(model), output)
+    write_new(find_type(model).template, output)

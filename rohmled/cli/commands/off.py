@@ -5,7 +5,7 @@ import click
 from rohmled.board.board import ByName
 from rohmled.board.file.description import Description
 from rohmled.board.file.load import load
-from rohmled.board.opening import is_simulated, prepare
+from rohmled.board.opening import activate, is_simulated, prepare
 from rohmled.cli import options
 from rohmled.cli.output import note, say, say_json
 from rohmled.errors import Error, UnsupportedError
@@ -49,11 +49,11 @@ def _turn_off(description: Description, chip: str | None, simulate: bool, trace:
     others_stay = len(names) < len(board)
     try:
         # Attached, the chips go down in their datasheets' order, and a BD9202 is cleared before EN falls.
-        board._open(attach=True, keep=others_stay)
+        activate(board, attach=True, keep=others_stay)
     except UnsupportedError as error:
         if others_stay:
             raise UnsupportedError(f"{error}; without a chip's name, all are turned off") from None
-        prepare(description, simulate=simulate, trace=trace)._open(attach=False, keep=False).close()
+        activate(prepare(description, simulate=simulate, trace=trace)).close()
     else:
         with board:
             for name in reversed(names):

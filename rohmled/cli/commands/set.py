@@ -5,10 +5,12 @@ from typing import Any
 import click
 
 from rohmled.board.board import Board
+from rohmled.board.opening import activate
 from rohmled.cli import options
 from rohmled.cli.boards import chosen, settle, unopened
 from rohmled.cli.output import note
 from rohmled.cli.reports import exit_status, follow, say_chips, say_event
+from rohmled.driver.chip import sequencer_of
 from rohmled.errors import UnsupportedError
 
 _WATCH_S = 0.5  # before --keep lets go: a BD81A74 takes 0.2 s to flag a short
@@ -63,7 +65,7 @@ def _apply(chips: list[Any], settings: dict[str, float]) -> None:
     """A running chip must not flash between two settings, so its current rises only at the end."""
     for chip in chips:
         if "current" in settings:
-            present = chip.current if chip._current.known else chip.current_range[0]
+            present = chip.current if sequencer_of(chip).steps.current.known else chip.current_range[0]
             chip.current = min(settings["current"], present)
         for key in reversed(settings):
             setattr(chip, key, settings[key])
@@ -74,11 +76,11 @@ def _apply(chips: list[Any], settings: dict[str, float]) -> None:
 def _open(board: Board, path: str, trace: Path | None, keep: bool) -> Board:
     """With `keep`, take over without a flicker where the adapter can."""
     try:
-        return board._open(attach=keep, keep=keep)
+        return activate(board, attach=keep, keep=keep)
     except UnsupportedError:
         if not keep:
             raise
-    return unopened(path, False, trace)._open(attach=False, keep=True)
+    return activate(unopened(path, False, trace), keep=True)
 
 
 def _report(event: Any, since: float, as_json: bool) -> None:

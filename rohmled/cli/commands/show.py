@@ -9,11 +9,13 @@ from typing import Any
 
 import click
 
-from rohmled.board.board import Board
+from rohmled.board.board import Board, lifetime_of
+from rohmled.board.opening import activate
 from rohmled.cli import options
 from rohmled.cli.boards import settle, unopened
 from rohmled.cli.output import note, say_json, say_table
 from rohmled.cli.reports import exit_status, follow
+from rohmled.driver.channels import ChannelChip
 from rohmled.driver.faults import ADAPTER, FaultEvent
 from rohmled.extras import need
 from rohmled.outfiles import writable
@@ -52,33 +54,34 @@ def command(path: str, image: Path, duration: float | None, save: Path | None, *
 
     _check_files(image, save, given["trace"])
     board = unopened(path, given["simulate"], given["trace"])
-    zones = board.zones
+    panel = lifetime_of(board).require_panel()
+    chips = [board[chip.name] for chip in panel.chips]
     if save and not hasattr(board, "sim"):
         raise click.UsageError("--save draws the models' currents, so it needs --simulate")
-    backlight = zones._load_backlight()
+    backlight = panel.backlight
     # The whole file is read first, so that a broken one moves no pin.
     film = [(backlight.target(pixels, given["mode"]), seconds) for pixels, seconds in films.frames(image)]
 
     def show(index: int) -> None:
-        zones._approach(film[index][0], given["smoothing"], given["max_power"])
+        panel.approach(film[index][0], given["smoothing"], given["max_power"])
 
-    with board._open(attach=False, keep=False):
+    with activate(board):
         show(0)
-        for chip in zones._chips:
+        for chip in chips:
             chip.on()
-        listen = partial(follow, board, zones._chips, on_event=lambda event: note(str(event)))
+        listen = partial(follow, board, chips, on_event=lambda event: note(str(event)))
         if len(film) > 1:
             step = _SMOOTHING_STEP_S if given["smoothing"] else math.inf
             last, faults = _play(board, [seconds for _, seconds in film], duration, step, show, listen)
             _say_duties(board, given["as_json"])
         else:
-            settle(board, zones._chips)
+            settle(board, chips)
             _say_duties(board, given["as_json"])
             if duration is None and not save:
                 last, faults = 0, listen(None, notice="holding; Ctrl-C turns it off")
             else:
                 last, faults = 0, listen(duration or 0.0)
-        light = _simulated_light(board) if save else []
+        light = _simulated_light(board, chips) if save else []
     if save:
         from rohmled.cli import preview
 
@@ -124,7 +127,8 @@ def _play(
 
 def _say_duties(board: Board, as_json: bool) -> None:
     duties = [
-        [board[name].channels[channel].duty for name, channel in row] for row in board._description.grid
+        [board.chip(name, ChannelChip).channels[channel].duty for name, channel in row]
+        for row in lifetime_of(board).description.grid
     ]
     if as_json:
         say_json({"duties": duties})
@@ -132,8 +136,11 @@ def _say_duties(board: Board, as_json: bool) -> None:
         say_table([f"{duty * 100:5.1f} %" for duty in row] for row in duties)
 
 
-def _simulated_light(board: Board) -> list[list[float]]:
+def _simulated_light(board: Board, chips: list[Any]) -> list[list[float]]:
     """Each zone's mean current in its model, as a share of the most that any zone can have."""
-    full = max(chip.current for chip in board.zones._chips)
+    full = max(chip.current for chip in chips)
     currents = {name: model.currents() for name, model in board.sim.items()}
-    return [[currents[name][channel - 1] / full for name, channel in row] for row in board._description.grid]
+    return [
+        [currents[name][channel - 1] / full for name, channel in row]
+        for row in lifetime_of(board).description.grid
+    ]

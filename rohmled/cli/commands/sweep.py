@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from rohmled.board.opening import activate
 from rohmled.cli import meters, options
 from rohmled.cli.boards import chosen, unopened
 from rohmled.cli.output import note, say, say_json
@@ -63,7 +64,7 @@ def command(path: str, chip: str | None, steps: int, geometric: bool, **given: A
         events.append(event)
         note(("\n" if sys.stderr.isatty() else "") + str(event))  # below the progress bar
 
-    with board._open(attach=False, keep=False):
+    with activate(board):
         board.monitor.subscribe(report)
         plan.run(results, progress=not (results.printed and sys.stdout.isatty()))
     if given["output"]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from rohmled.board.opening import activate
 from rohmled.cli import options
 from rohmled.cli.boards import chosen, unopened
 from rohmled.cli.dashboard.desk import Desk
@@ -31,7 +32,7 @@ def command(path: str, chip: str | None, simulate: bool, trace: Path | None) -> 
     # As an exception, so that the terminal is put right after the board has gone dark.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with board._open(attach=False, keep=False), warnings.catch_warnings():
+        with activate(board), warnings.catch_warnings():
             desk = Desk(board, chips)
             warnings.showwarning = lambda message, *_, **__: desk.say("problem", f"warning: {message}")
             app = Dashboard(desk, Path(path).name)

@@ -6,14 +6,20 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from rohmled.board.board import Board
-from rohmled.chips.bd9202.registers import Register
+from rohmled.board.board import Board, lifetime_of
+from rohmled.chips import CHIP_TYPES
+from rohmled.cli.boards import can
+from rohmled.driver.channels import ChannelChip
+from rohmled.driver.chip import sequencer_of
 from rohmled.driver.faults import FaultEvent
+from rohmled.driver.spec import Ability
 from rohmled.errors import Error, StateError
 
 BRIGHTNESS_STEPS = 20
 CURRENT_STEPS = 20
 LOG_LINES = 1000
+
+RegisterRow = tuple[str, str, str, bool]  # a name, the bytes, their meaning, and whether it is overridden
 
 
 class Target(NamedTuple):
@@ -47,7 +53,7 @@ class ChipView:
 class View:
     time: float
     chips: dict[str, ChipView]
-    registers: dict[str, Sequence[Register] | str]  # of the selected chip, or why there are none
+    registers: dict[str, Sequence[RegisterRow] | str]  # of the selected chip, or why there are none
 
 
 class Desk:
@@ -75,14 +81,12 @@ class Desk:
     def look(self, selected: str) -> View:
         chips = {name: self._chip_view(self._board[name]) for name in self.names}
         registers = {selected: _registers(self._board[selected])}
-        self._board.monitor._collect()
+        lifetime_of(self._board).watcher.collect()
         return View(self._board.now() - self._since, chips, registers)
 
     def strings(self, name: str) -> range:
-        """Their numbers. A BD6586 that uses fewer than four outputs starts at its second."""
-        chip = self._board[name]
-        first = 2 if chip.model == "BD6586" and chip.strings == chip._wiring.outputs < 4 else 1
-        return range(first, first + chip.strings)
+        wiring = sequencer_of(self._board[name]).steps.wiring
+        return range(wiring.first_string, wiring.first_string + wiring.strings)
 
     def injectable(self, chip: str) -> dict[str, bool]:
         """The model's faults, and for each whether it is one of a string."""
@@ -95,7 +99,7 @@ class Desk:
 
     def dim(self, target: Target, steps: int) -> None:
         chip = self._board[target.chip]
-        light = chip.channels[target.string] if target.string and hasattr(chip, "channels") else chip
+        light = chip.channels[target.string] if target.string and isinstance(chip, ChannelChip) else chip
         before = light.brightness
         step = round(before * BRIGHTNESS_STEPS) + steps
         while steps:  # until the light changes, on a chip whose levels lie further apart than a step
@@ -116,7 +120,7 @@ class Desk:
         (chip.on if on else chip.off)()
 
     def toggle(self, target: Target) -> None:
-        self.switch(target, not self._board[target.chip]._on)
+        self.switch(target, not sequencer_of(self._board[target.chip]).wanted)
 
     def all_off(self) -> None:
         self._board.off()
@@ -141,24 +145,24 @@ class Desk:
         self.say("fault" if event.active else "cleared", str(event), event.time)
 
     def _chip_view(self, chip: Any) -> ChipView:
-        status = chip.status()
-        channels = getattr(chip, "channels", [chip] * chip.strings)
+        status, sequencer = chip.status(), sequencer_of(chip)
+        channels = chip.channels if isinstance(chip, ChannelChip) else [chip] * chip.strings
         return ChipView(
             name=chip.name,
             model=chip.model,
             state=status.state,
             brightness=chip.brightness,
             duty=chip.duty,
-            current=chip.current * chip._current.share,
+            current=chip.current * sequencer.steps.current.share,
             duties={n: each.duty for n, each in zip(self.strings(chip.name), channels, strict=True)},
             simulated=self._board.sim[chip.name].currents() if self.simulated else None,
-            fail_pins={fail.name: fail._high if fail._armed else None for fail in chip._fail_pins},
+            fail_pins={fail.name: fail.level for fail in sequencer.fail_pins},
         )
 
 
-def _registers(chip: Any) -> Sequence[Register] | str:
-    if not hasattr(chip, "registers"):
+def _registers(chip: Any) -> Sequence[RegisterRow] | str:
+    if not can(chip, Ability.REGISTERS):
         return f"A {chip.model} has none."
     with suppress(Error):
-        return list(chip.registers)
-    return "They cannot be read." if chip._running else "The chip is off."
+        return list(CHIP_TYPES[chip.model].module("display").summarise(list(chip.registers)))
+    return "They cannot be read." if sequencer_of(chip).running else "The chip is off."

@@ -5,10 +5,8 @@ from collections.abc import Sequence
 from rich.table import Table
 from rich.text import Text
 
-from rohmled.chips.bd9202 import levels
-from rohmled.chips.bd9202.registers import DUTIES, LEDEN, PWMCNT, Register
-from rohmled.cli.dashboard.desk import ChipView, Entry
-from rohmled.driver import curve
+from rohmled.cli.dashboard.desk import ChipView, Entry, RegisterRow
+from rohmled.driver.brightness import lightness
 
 _STATES = {"ok": "green", "starting": "yellow", "fault": "bold white on red", "off": "dim", "unmonitored": ""}
 _ENTRIES = {"fault": "bold red", "cleared": "green", "problem": "yellow", "action": "dim"}
@@ -50,26 +48,14 @@ def strings(chip: ChipView, selected: int | None) -> Table:
     return table
 
 
-def registers(held: Sequence[Register] | str) -> Table | Text:
+def registers(held: Sequence[RegisterRow] | str) -> Table | Text:
     if isinstance(held, str):
         return Text(held, "dim")
     table = Table(box=None, show_header=False, padding=(0, 1, 0, 0))
     for _ in range(3):
         table.add_column(no_wrap=True)
-    control, leden = held[PWMCNT.address], held[LEDEN.address]
-    steady = "".join(name[3] for name, value in reversed(list(leden.fields.items())) if value)
-    table.add_row(
-        control.name, _hex(control), " ".join(name for name, set_ in control.fields.items() if set_)
-    )
-    table.add_row(leden.name, _hex(leden), f"full: {steady}" if steady else "")
-    made = levels.output_levels([register.value for register in held])
-    for output, (low, high) in enumerate(DUTIES):
-        code = held[high.address].value << 8 | held[low.address].value
-        table.add_row(
-            f"{low.name}/{high.name[-2:]}",
-            f"{_hex(held[low.address])} {_hex(held[high.address])}",
-            Text(f"{code:>4}/{levels.FULL}", "" if made[output] == code else "dim"),  # dim if overridden
-        )
+    for name, in_hex, meaning, overridden in held:
+        table.add_row(name, in_hex, Text(meaning, "dim" if overridden else ""))
     return table
 
 
@@ -89,13 +75,9 @@ def _percent(fraction: float) -> str:
     return f"{fraction * 100:.3g} %"
 
 
-def _hex(register: Register) -> str:
-    return f"{register.value:02X}h"
-
-
 def _bar(duty: float, *, lit: bool) -> Text:
     """As long as the light looks bright."""
-    whole, part = divmod(round(curve.lightness(duty) * _BAR_CELLS * 8), 8)
+    whole, part = divmod(round(lightness(duty) * _BAR_CELLS * 8), 8)
     bar = ("█" * whole + _EIGHTHS[part]).ljust(_BAR_CELLS)[:_BAR_CELLS]
     return Text.assemble((bar, f"{'#ffd54f' if lit else '#777777'} on #303030"))
 

@@ -1,14 +1,13 @@
-"""A BD9202's register accesses, decoded from the edges on its serial lines."""
+"""A chip's register accesses, decoded from the edges on its serial lines."""
 
 from collections.abc import Iterator, Mapping
-from functools import cache
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rohmled.captures.vcd import Floats, Recording, Signal, TraceError
-from rohmled.chips.bd9202.registers import ADDRESSES, LAYOUTS, LEDEN, PWMCNT
-from rohmled.chips.bd9202.spelling import check_spelling
+from rohmled.chips import CHIP_TYPES, ChipType
 from rohmled.errors import RangeError
 
 SERIAL_LINES = ("cs", "clk", "di", "do")
@@ -25,38 +24,17 @@ class Access(NamedTuple):
     write: bool = False
     address: int | None = None
     value: int = 0
+    register: str = "bad frame"
+    fields: Mapping[str, int] = MappingProxyType({})
+    meaning: str = ""
 
     @property
     def is_read(self) -> bool:
         return self.address is not None and not self.write
 
     @property
-    def register(self) -> str:
-        if self.address is None:
-            return "bad frame"
-        return LAYOUTS[self.address].name if self.address in ADDRESSES else f"{self.address:02X}h"
-
-    @property
     def content(self) -> str:
         return f"{self.clocks} clocks" if self.address is None else f"{self.value:02X}h"
-
-    @property
-    def fields(self) -> Mapping[str, int]:
-        return _fields(self.address, self.value)
-
-    @property
-    def meaning(self) -> str:
-        """The flags that are set, or the part of a duty."""
-        if self.address in (PWMCNT.address, LEDEN.address):
-            return " ".join(name for name, value in self.fields.items() if value)
-        if self.address is not None and self.address not in ADDRESSES:
-            return "no such register"
-        return " ".join(f"{name}={value}" for name, value in self.fields.items())
-
-
-@cache
-def _fields(address: int | None, value: int) -> Mapping[str, int]:
-    return LAYOUTS[address].parse(value).fields if address is not None and address in ADDRESSES else {}
 
 
 def decode(recording: Recording) -> dict[str, list[Access]]:
@@ -64,19 +42,22 @@ def decode(recording: Recording) -> dict[str, list[Access]]:
     accesses = {}
     for chip, notes in recording.chips.items():
         lines = [recording.signals.get(f"{chip}_{line}") for line in SERIAL_LINES]
-        if notes.get("model") == "BD9202" and all(lines):
-            accesses[chip] = list(_accesses(chip, _Framing(chip, notes), *filter(None, lines)))
+        chip_type = CHIP_TYPES.get(str(notes.get("model")))
+        if chip_type and chip_type.spec.serial and all(lines):
+            accesses[chip] = list(_accesses(chip, _Framing(chip, chip_type, notes), *filter(None, lines)))
     return accesses
 
 
 class _Framing:
-    def __init__(self, chip: str, notes: Mapping[str, Any]) -> None:
+    def __init__(self, chip: str, chip_type: ChipType, notes: Mapping[str, Any]) -> None:
+        assert chip_type.spec.serial
+        self.describe = chip_type.module("display").describe
         try:
             spi = notes["spi"]
             self.selected = {"low": 0, "high": 1}[spi["select"]]
             self.sampled_at = {0: 1, 1: 0, 2: 0, 3: 1}[spi["mode"]]  # the clock's level after that edge
             self._mirror = {"msb": 0, "lsb": 7}[spi["bit_order"]]
-            self.spelling = check_spelling(spi["frame"])
+            self.spelling = chip_type.spec.serial.check_frame(spi["frame"])
         except (KeyError, TypeError, RangeError):
             raise TraceError(f"{chip}: the trace's comment describes no frame that can be decoded") from None
 
@@ -106,6 +87,7 @@ def _accesses(
         if count == _FRAME_BITS:
             flag, address, data, reply = next(frames)
             write = flag == ("W" in framing.spelling)
-            yield Access(start, end, chip, count, write, address, data if write else reply)
+            value = data if write else reply
+            yield Access(start, end, chip, count, write, address, value, *framing.describe(address, value))
         elif count:
             yield Access(start, end, chip, count)

@@ -62,7 +62,7 @@ class BridgeAdapter:
         """Send frames to several of this adapter's devices, in order, in one round trip if they fit."""
         self.session.transfer(pack(self._work(writes)), [device for device, _ in writes], reading=False)
 
-    def write_on_time_out(self, writes: Writes) -> None:
+    def send_if_host_is_lost(self, writes: Writes) -> None:
         """Frames that the firmware sends before it lowers the pins, for a chip that no pin darkens."""
         with self._while_closed():
             last_words = reduce(Work.then, self._work(writes), self._last_words)

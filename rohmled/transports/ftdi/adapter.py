@@ -88,7 +88,7 @@ class FtdiAdapter:
         def make_batch() -> Batch:
             transfers = []
             for device, frames in writes:
-                if not isinstance(device, _SpiDevice) or device._adapter is not self:
+                if not isinstance(device, _SpiDevice) or device.adapter is not self:
                     raise WrongTypeError(f"{self._address.url} can write only to its own SPI devices")
                 transfers.append(device.encode(frames, reading=reading))
             return Batch(transfers, self.spi_clock, reading=reading)
@@ -138,49 +138,49 @@ class FtdiAdapter:
 
 class _Claim:
     def __init__(self, adapter: FtdiAdapter, pin: int) -> None:
-        self._adapter = adapter
+        self.adapter = adapter
         self._pin = pin
 
 
 class _Output(_Claim):
     def write(self, high: bool) -> None:
-        self._adapter.engine.drive(self._pin, 1 if high else 0)
+        self.adapter.engine.drive(self._pin, 1 if high else 0)
 
     def read(self) -> bool:
-        return bool(self._adapter.pins.on_ticks(self._pin))
+        return bool(self.adapter.pins.on_ticks(self._pin))
 
 
 class _Input(_Claim):
     def read(self) -> bool:
-        return bool(self._adapter.engine.sample() & self._pin)
+        return bool(self.adapter.engine.sample() & self._pin)
 
     def watch(self, on_edge: Callable[[bool, float], None]) -> None:
-        self._adapter.watch(self._pin, on_edge)
+        self.adapter.watch(self._pin, on_edge)
 
 
 class _Pwm(_Claim):
     @property
     def frequency(self) -> float:
-        return self._adapter.pins.timetable.frequency(self._pin)
+        return self.adapter.pins.timetable.frequency(self._pin)
 
     @property
     def steps(self) -> int:
-        return self._adapter.pins.steps(self._pin)
+        return self.adapter.pins.steps(self._pin)
 
     def write(self, duty: float) -> None:
         ticks = duty_ticks(duty, self.steps)
-        if 0 < ticks < self.steps and self._adapter.has_unknown_selects:
+        if 0 < ticks < self.steps and self.adapter.has_unknown_selects:
             raise UnsupportedError(
                 "an FTDI adapter times PWM with the SPI clock, so it cannot pulse while the caller works "
                 "the select lines: only duties 0 and 1 are possible"
             )
-        self._adapter.engine.drive(self._pin, ticks)
+        self.adapter.engine.drive(self._pin, ticks)
 
     def read(self) -> float:
-        return self._adapter.pins.on_ticks(self._pin) / self.steps
+        return self.adapter.pins.on_ticks(self._pin) / self.steps
 
     def take_longest_pause(self) -> float:
-        return self._adapter.engine.take_longest_pause(self._pin)
+        return self.adapter.engine.take_longest_pause(self._pin)
 
 
 class _SpiDevice(_Claim):
@@ -190,14 +190,14 @@ class _SpiDevice(_Claim):
         self._exchange_opcode = mpsse.shift_opcode(reading=True, lsb_first=lsb_first)
 
     def write(self, frames: Sequence[bytes]) -> None:
-        self._adapter.transfer([(self, frames)], reading=False)
+        self.adapter.transfer([(self, frames)], reading=False)
 
     def exchange(self, frames: Sequence[bytes]) -> Sequence[bytes]:
-        data = self._adapter.transfer([(self, frames)], reading=True)
+        data = self.adapter.transfer([(self, frames)], reading=True)
         return split_replies(data, frames)
 
     def encode(self, frames: Sequence[bytes], *, reading: bool) -> Transfer:
-        pins = self._adapter.pins
+        pins = self.adapter.pins
         select = mpsse.set_pins(pins.levels ^ self._pin, pins.outputs, self._pin)
         deselect = mpsse.set_pins(pins.levels, pins.outputs, self._pin)
         opcode = self._exchange_opcode if reading else self._write_opcode

@@ -39,7 +39,7 @@ class Timetable:
         """The pins that are here already keep their frequency and steps."""
         if _LOWEST_HZ <= hertz < _BEYOND_ANY_FIFO_HZ:
             timetable = self._with(pin, hertz)
-            if timetable and timetable._fits(product):
+            if timetable and timetable.fits(product):
                 return timetable
         raise BoardError(f"an {product.name} cannot make PWM at {hertz:g} Hz: {self._reach(pin, product)}")
 
@@ -53,7 +53,7 @@ class Timetable:
                 return Timetable(cycles * self.cycle_ticks, {**others, pin: round(periods)})
         return None
 
-    def _fits(self, product: Product) -> bool:
+    def fits(self, product: Product) -> bool:
         """At the duties that need the most commands: those at which no two pins fall together."""
         rises = [(tick, mpsse.whole_bytes(pin)) for pin in self.periods for tick in self.rises(pin)]
         delays = len({tick for tick, _ in rises}) + len(rises)
@@ -67,7 +67,7 @@ class Timetable:
     def _reach(self, pin: int, product: Product) -> str:
         unit = mpsse.TICK_HZ / self.cycle_ticks if self.periods else 100.0
         highest = 0.0
-        while (timetable := self._with(pin, highest + unit)) and timetable._fits(product):
+        while (timetable := self._with(pin, highest + unit)) and timetable.fits(product):
             highest += unit
         if not self.periods:
             return f"it reaches {_LOWEST_HZ:g} Hz to {highest:g} Hz"

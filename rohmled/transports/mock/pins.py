@@ -112,15 +112,13 @@ class MockSpi:
                 spend(seconds)
                 select(idle)
                 spend(bit)
-        return list(map(self._on_wire, replies)) if self._settings.lsb_first else replies
+        return list(map(self.on_wire, replies)) if self._settings.lsb_first else replies
 
-    def _on_wire(self, frame: bytes) -> bytes:
+    def on_wire(self, frame: bytes) -> bytes:
         return mirror_bits(frame) if self._settings.lsb_first else frame
 
     def _make_bursts(self, *frames: bytes) -> list[tuple[Burst, int, float]]:
         """Each with its bytes, and the seconds from its start until the select is released."""
         hertz, mode = self._settings.clock, self._settings.mode
-        bursts = (
-            Burst(int.from_bytes(self._on_wire(frame)), 8 * len(frame), hertz, mode) for frame in frames
-        )
+        bursts = (Burst(int.from_bytes(self.on_wire(frame)), 8 * len(frame), hertz, mode) for frame in frames)
         return [(burst, burst.length // 8, (burst.length + 1) * (1 / hertz)) for burst in bursts]

@@ -79,9 +79,9 @@ def test_silence_lowers_every_pin_in_the_order_of_the_claims_in_time(bench, opti
 def test_frames_for_the_time_out_go_first_and_only_then(bench):
     device, chip = bench.claim_spi(select_high=False)
     enable = bench.adapter.output("GP2")
-    bench.adapter.write_on_time_out([(device, [b"\x00\x80", b"\x00\x00"])])
+    bench.adapter.send_if_host_is_lost([(device, [b"\x00\x80", b"\x00\x00"])])
     with pytest.raises(BoardError, match="that many"):
-        bench.adapter.write_on_time_out([(device, [b"\x00\x00"] * 400)])
+        bench.adapter.send_if_host_is_lost([(device, [b"\x00\x00"] * 400)])
     bench.open()
     bench.adapter.close(keep=False)
     bench.open()

@@ -20,7 +20,7 @@ def test_the_host_speaks_version_1(mocker):
     pwm, enable = adapter.pwm("GP3", 200, steady=False), adapter.output("GP2")
     device, fail = adapter.spi(SpiSettings("GP17", select_high=False)), adapter.input("GP28")
     fail.watch(lambda *edge: edges.append(edge))
-    adapter.write_on_time_out([(device, [b"\x00\x80"])])
+    adapter.send_if_host_is_lost([(device, [b"\x00\x80"])])
     adapter.open(attach=False, keep=True)
     enable.write(True)
     pwm.write(0.4)

@@ -1,0 +1,138 @@
+"""What a board is made of, from its claims to its close. `Board` is the face that programs see of it."""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING
+
+from rohmled import hal
+from rohmled.board import exits
+from rohmled.board.assemble import assemble, assemble_panel
+from rohmled.board.file.description import Description
+from rohmled.driver.chip import sequencer_of
+from rohmled.errors import AbsentError, AdapterError, ShutdownError
+from rohmled.guard import Guard, despite_interrupt
+from rohmled.monitor.watcher import Watcher
+from rohmled.transports.adapter import Adapter
+
+if TYPE_CHECKING:
+    from rohmled.light.panel import Panel
+    from rohmled.sim.model import Model
+    from rohmled.sim.trace import Trace
+
+log = logging.getLogger(__name__)
+
+Step = Callable[[], None]
+
+
+class Lifetime:
+    """Making one passes every check, and moves no pin."""
+
+    def __init__(
+        self,
+        description: Description,
+        adapters: Mapping[str, Adapter],
+        scheduler: hal.Scheduler,
+        simulated: bool,
+    ) -> None:
+        self.description, self.adapters, self.scheduler = description, adapters, scheduler
+        self.guard = Guard()
+        self.chips = assemble(description, adapters, scheduler, self.guard, simulated=simulated)
+        self._panel = assemble_panel(description, adapters, self.chips) if description.grid else None
+        self._sequencers = [sequencer_of(chip) for chip in self.chips.values()]
+        self.watcher = Watcher(self._sequencers, scheduler)
+        self.models: Mapping[str, Model] | None = None
+        self.trace: Trace | None = None
+        self._opened: list[str] = []
+        self._left_to_close: deque[Step] | None = None
+        self._keep = self._only_looking = False
+
+    @property
+    def closed(self) -> bool:
+        return self._left_to_close is not None
+
+    def require_panel(self) -> "Panel":
+        if self._panel is None:
+            remedy = 'give its file a [zones] table, with grid = [["chip.1", ...], ...]'
+            raise AbsentError(f"this board has no zones; {remedy}")
+        return self._panel
+
+    def open(self, *, attach: bool, keep: bool, only_looking: bool) -> None:
+        self._keep, self._only_looking = keep, only_looking
+        with self.closing_on_error(), self.guard:
+            if not only_looking:
+                exits.protect(self)
+            for name, adapter in self.adapters.items():
+                log.debug("%s opens, with its outputs %s", name, "as they are" if attach else "low")
+                adapter.open(attach=attach, keep=keep)
+                self._opened.append(name)
+            for chip in self._sequencers:
+                (chip.adopt if attach else chip.open_dark)()
+            self.watcher.start()
+
+    def off(self) -> None:
+        with self.guard:
+            _run_all(deque([*self._turning_off(), *([self.trace.flush] if self.trace else [])]))
+
+    def close(self, *, clean: bool) -> None:
+        """After an interrupt, another call goes on from where this one stopped."""
+        with self.guard:
+            if self._left_to_close is None:
+                keep = self._only_looking or (self._keep and clean)
+                steps: list[Step] = [
+                    self.watcher.stop,
+                    self.scheduler.close,
+                    *([] if keep else self._turning_off()),
+                ]
+                steps += (chip.close for chip in self._sequencers)
+                steps += (partial(each.close, keep=keep) for each in reversed(list(self.adapters.values())))
+                steps += [self.trace.close] if self.trace else []
+                self._left_to_close = deque([*steps, partial(exits.release, self)])
+            _run_all(self._left_to_close)
+
+    def close_after_error(self) -> None:
+        try:
+            self.close(clean=False)
+        except ShutdownError:
+            raise
+        except AdapterError:
+            pass  # it is dark, and the error that is on its way says more
+
+    @contextmanager
+    def closing_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.close_after_error()
+            raise
+
+    def _turning_off(self) -> list[Step]:
+        return [
+            self.chips[chip.name].off for chip in self.description.chips[::-1] if chip.adapter in self._opened
+        ]
+
+
+def _run_all(steps: deque[Step]) -> None:
+    """Each leaves the queue once it has ended. Failures that may have left a chip lit matter most."""
+    failures: list[Exception] = []
+
+    @despite_interrupt
+    def run() -> None:
+        while steps:
+            step = steps[0]
+            try:
+                step()
+            except Exception as error:
+                failures.append(error)
+            if steps and steps[0] is step:  # unless a signal handler has closed the board meanwhile
+                steps.popleft()
+
+    try:
+        run()
+    finally:
+        if lit := [failure for failure in failures if isinstance(failure, ShutdownError)]:
+            raise ShutdownError("; ".join(map(str, lit))) from lit[0].__cause__
+    if failures:
+        raise failures[0]

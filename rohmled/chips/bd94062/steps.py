@@ -1,0 +1,105 @@
+import math
+from functools import partial
+from typing import NamedTuple
+
+from rohmled import hal
+from rohmled.chips.bd94062 import facts
+from rohmled.driver.current import Current
+from rohmled.driver.dimmer import Dimmer
+from rohmled.driver.outputs import drive
+from rohmled.driver.pwm_steps import PwmSteps
+from rohmled.driver.spec import CURRENT, Tied
+from rohmled.driver.steps import FailWhileOff, Reset
+from rohmled.driver.wiring import Wiring
+from rohmled.errors import BoardError, RangeError, naming_errors
+from rohmled.units import show
+
+
+class Mode(NamedTuple):
+    qr: bool  # SEL is high
+    protected: bool  # DUTYON is low
+
+
+class BD94062Steps(PwmSteps):
+    reset = Reset.DARK
+    reset_time = facts.RESTART_S * facts.RESTART_MARGIN
+    fail_while_off = FailWhileOff.VALID  # with a shorted FET, the string is lit whatever PWM does
+
+    def __init__(
+        self,
+        wiring: Wiring,
+        pwm: hal.PwmOutput,
+        adim: hal.AnalogOutput | float,
+        sel: hal.OutputPin | Tied,
+        dutyon: hal.OutputPin | Tied,
+        mode: Mode,
+    ) -> None:
+        self._pwm, self._adim, self._sel, self._dutyon, self.mode = pwm, adim, sel, dutyon, mode
+        super().__init__(wiring, *self._configured(wiring, mode))
+        self.steady_at = self.clock.now() + facts.RESTART_S  # VCC may have come up only now
+
+    def choose_mode(self, mode: Mode) -> None:
+        try:
+            dimmer, current = self._configured(self.wiring, mode)
+        except BoardError as error:
+            raise RangeError(str(error)) from None
+        with naming_errors(self.name, "duty"):
+            dimmer.quantise(self.duty)
+        if current.lowest != current.highest and self.current.amperes != self.current.lowest:
+            with naming_errors(self.name, "current"):
+                current.choose(self.current.amperes)
+        self.mode, self.dimmer, self.current = mode, dimmer, current
+        self.warn_of_clamp()
+
+    def warn_of_clamp(self) -> None:
+        highest, clamp = facts.ADIM_RANGE_V[self.mode.protected][1], facts.ADIM_CLAMP_V[self.mode.protected]
+        if isinstance(self._adim, float) and self._adim > highest:
+            problem = f"{show(self._adim, 'V')} is above the recommended {show(highest, 'V')}"
+            self.wiring.warn("pins.adim", f"{problem}; the chip clamps it at {show(clamp, 'V')}")
+
+    def before_enable(self) -> None:
+        super().before_enable()  # ADIM first: DUTYON low doubles its clamp
+        self._set_mode_pins(sel=self.mode.qr, dutyon=not self.mode.protected)
+
+    def after_disable(self) -> None:
+        super().after_disable()
+        self._set_mode_pins(sel=False, dutyon=False)
+
+    def adopt(self, *, own_enable: bool) -> bool:
+        if not super().adopt(own_enable=own_enable):
+            return False
+        sel, dutyon = (
+            pin == "high" if isinstance(pin, str) else pin.read() for pin in (self._sel, self._dutyon)
+        )
+        self.mode = Mode(sel, not dutyon)
+        self.dimmer, self.current = self._configured(self.wiring, self.mode)
+        self.steady_at = -math.inf
+        return True
+
+    def _set_mode_pins(self, *, sel: bool, dutyon: bool) -> None:
+        drive(f"{self.name} sel", self._sel, sel)
+        drive(f"{self.name} dutyon", self._dutyon, dutyon)
+
+    def _configured(self, wiring: Wiring, mode: Mode) -> tuple[Dimmer, Current]:
+        """What this setting of SEL and DUTYON allows. Changes nothing."""
+        qr, protected = mode
+        wiring.driven("sel", self._sel, qr, f"mode {'QR' if qr else 'CCM'}")
+        wiring.driven(
+            "dutyon", self._dutyon, not protected, f"over_duty_protection = {str(protected).lower()}"
+        )
+        if protected and self._pwm.frequency <= facts.ODP_FREQUENCY_ABOVE_HZ:
+            allowed = f"above {show(facts.ODP_FREQUENCY_ABOVE_HZ, 'Hz')} while over-duty protection is on"
+            raise wiring.refuse(
+                "pwm_frequency", f"{show(self._pwm.frequency, 'Hz')} is too low; it must be {allowed}"
+            )
+        dimmer = wiring.dimmer("pwm", self._pwm, facts.PULSES[protected])
+
+        per_output = partial(facts.led_current, parts=wiring.parts, qr=qr, protected=protected)
+        limits = wiring.limits(CURRENT.low, math.inf)
+        volts = facts.ADIM_RANGE_V[protected]
+        if not isinstance(self._adim, float):
+            return dimmer, wiring.dac_current("adim", self._adim, per_output, volts, limits)
+        if self._adim < volts[0]:
+            allowed = f"{show(volts[0], 'V')} to {show(volts[1], 'V')}"
+            raise wiring.refuse("pins.adim", f"{show(self._adim, 'V')} is too low; use {allowed}")
+        return dimmer, wiring.fixed_current("parts.r_cs and pins.adim", per_output(self._adim), limits)

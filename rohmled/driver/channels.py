@@ -1,0 +1,216 @@
+"""A chip that dims each string by itself. Its strings share one current, so each dims by its duty alone."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from math import floor
+from typing import Any
+
+from rohmled import hal
+from rohmled.driver.brightness import lightness, nearest_duty
+from rohmled.driver.chip import Chip
+from rohmled.driver.current import Current
+from rohmled.driver.fade import Fade, Show, between, start_fade
+from rohmled.driver.sequencer import Sequencer, break_off
+from rohmled.driver.settable import Settable
+from rohmled.driver.steps import Steps
+from rohmled.driver.wiring import Wiring
+from rohmled.errors import NotFoundError, RangeError, StateError, WrongTypeError, naming_errors
+from rohmled.units import as_fraction, quote
+
+
+class ChannelSteps(Steps):
+    """Keeps a level for each string: a whole number from 0 to `full`."""
+
+    full: int
+    can_batch: bool  # whether `hand_over` may stand in for `send`
+
+    def __init__(self, wiring: Wiring, current: Current) -> None:
+        super().__init__(wiring, current)
+        self.levels: list[int] | None = [0] * wiring.strings  # None: adopted without read-back
+        self.skipped: frozenset[int] = frozenset()  # bad strings, which stay dark
+
+    @abstractmethod
+    def stage(self, levels: list[int], running: bool) -> list[bytes] | None:
+        """Take new levels, with no I/O. Returns the frames that they need, or None if frames will not do."""
+
+    @abstractmethod
+    def send(self, frames: list[bytes]) -> None: ...
+
+    @abstractmethod
+    def hand_over(self, frames: list[bytes]) -> tuple[hal.SpiDevice, list[bytes]]:
+        """For an adapter to send, in one transaction with other chips' frames."""
+
+    def to_levels(self, duties: Iterable[Any], name_of: Callable[[int], str]) -> list[int]:
+        """Rounded down. `name_of` takes the index of a bad duty, and says whose it is."""
+        levels: list[int] = []
+        full = float(self.full)
+        try:
+            for duty in duties:
+                if not (
+                    isinstance(duty, float) and duty >= 0.0 and duty <= 1.0
+                ):  # quicker than a chained test
+                    duty = as_fraction(duty)
+                levels.append(floor(duty * full))
+        except RangeError as error:
+            raise type(error)(f"{name_of(len(levels))}: {error}") from None
+        return levels
+
+    def known_levels(self) -> list[int]:
+        if self.levels is None:
+            unknown = "it was adopted without read-back; set duty or call set_duties first"
+            raise StateError(f"{self.name}: the duties are not known: {unknown}")
+        return self.levels
+
+    def lit_levels(self) -> list[int]:
+        return [0 if number in self.skipped else level for number, level in enumerate(self.known_levels(), 1)]
+
+    def duties(self) -> list[float]:
+        return [level / self.full for level in self.lit_levels()]
+
+    def mean_duty(self) -> float:
+        return sum(self.duties()) / max(1, self.wiring.strings - len(self.skipped))
+
+    def quantise(self, duty: float) -> float:
+        return self.duties_around(duty)[0]
+
+    def choose_duty(self, duty: float) -> None:
+        self.levels = [int(duty * self.full)] * self.wiring.strings
+
+    def duties_around(self, duty: float) -> tuple[float, float]:
+        return floor(duty * self.full) / self.full, math.ceil(duty * self.full) / self.full
+
+    def require_settings(self) -> None:
+        self.known_levels()
+
+
+class Channel(Settable):
+    """One string."""
+
+    def __init__(self, sequencer: Sequencer, steps: ChannelSteps, number: int) -> None:
+        self._sequencer, self._steps, self._number = sequencer, steps, number
+
+    @property
+    def number(self) -> int:
+        """From 1, as on the datasheet."""
+        return self._number
+
+    @property
+    def duty(self) -> float:
+        """The share of the time for which this string is lit."""
+        return self._steps.duties()[self.number - 1]
+
+    @duty.setter
+    def duty(self, duty: float) -> None:
+        with self._sequencer.guard:
+            self._sequencer.require_open()
+            with naming_errors(self._steps.name, f"duty of channel {self.number}"):
+                wanted = as_fraction(duty)
+            self._sequencer.stop_fades(self.number)
+            _show_duties(self._sequencer, self._steps, {self.number: wanted})
+
+    @property
+    def brightness(self) -> float:
+        """As perceived, from 0 to 1."""
+        with self._sequencer.guard:
+            return lightness(self.duty * self._steps.current.share)
+
+    @brightness.setter
+    def brightness(self, brightness: float) -> None:
+        with naming_errors(self._steps.name, f"brightness of channel {self.number}"):
+            wanted = as_fraction(brightness)
+        self.duty = nearest_duty(self._steps, wanted)
+
+    def fade(self, brightness: float, seconds: float, *, wait: bool = True) -> Fade:
+        """As the chip's `fade`. Other channels may fade at the same time."""
+        return start_fade(self._sequencer, self.number, self._plan_fade, brightness, seconds, wait)
+
+    def __repr__(self) -> str:
+        return f"<channel {self.number} of {self._steps.name!r}>"
+
+    def _plan_fade(self, target: float) -> Show:
+        return _fade_each(self._sequencer, self._steps, {self.number: self.brightness}, target)
+
+
+class Channels:
+    """A chip's strings, indexed from 1, as on the datasheet."""
+
+    def __init__(self, sequencer: Sequencer, steps: ChannelSteps) -> None:
+        self._name = steps.name
+        self._channels = {n: Channel(sequencer, steps, n) for n in range(1, steps.wiring.strings + 1)}
+
+    def __getitem__(self, number: int) -> Channel:
+        if isinstance(number, bool | slice) or number not in self._channels:
+            raise NotFoundError(f"{self._name}: no channel {quote(number)}; it has 1 to {len(self)}")
+        return self._channels[number]
+
+    def __iter__(self) -> Iterator[Channel]:
+        return iter(self._channels.values())
+
+    def __len__(self) -> int:
+        return len(self._channels)
+
+
+class ChannelChip(Chip):
+    """A chip with a duty for each string."""
+
+    _steps: ChannelSteps
+
+    def __init__(self, steps: ChannelSteps, current: float | None = None) -> None:
+        super().__init__(steps, current)
+        self._channels = Channels(self._sequencer, steps)
+
+    @property
+    def channels(self) -> Channels:
+        """Its strings, from `channels[1]` on. Each has its own `duty`, `brightness` and `fade`."""
+        return self._channels
+
+    def set_duties(self, duties: Iterable[float]) -> None:
+        """One duty for each string, sent as one transaction of the registers that change."""
+        sequencer, steps = self._sequencer, self._steps
+        if type(duties) is not list and not isinstance(duties, Iterable):  # the second test is slow
+            raise WrongTypeError(f"{self.name}: set_duties takes {self.strings} duties, not {quote(duties)}")
+        levels = steps.to_levels(duties, self._name_duty)
+        if len(levels) != steps.wiring.strings:
+            raise RangeError(f"{self.name}: set_duties takes {self.strings} duties, not {len(levels)}")
+        with sequencer.guard:
+            if sequencer.closed or sequencer.fades:
+                sequencer.require_open()
+                sequencer.stop_fades()
+            _show_levels(sequencer, steps, levels)
+
+    def _name_duty(self, index: int) -> str:
+        return f"{self.name}: duty of channel {index + 1}"
+
+    def _plan_fade(self, target: float) -> Show:
+        """Strings that differ each start from their own brightness."""
+        if len(set(self._steps.known_levels())) == 1:
+            return super()._plan_fade(target)
+        starts = dict(enumerate(map(lightness, self._steps.duties()), 1))
+        show_each = _fade_each(self._sequencer, self._steps, starts, target)
+        return lambda progress: self._show_brightness(target) if progress == 1 else show_each(progress)
+
+
+def _fade_each(sequencer: Sequencer, steps: ChannelSteps, starts: Mapping[int, float], target: float) -> Show:
+    def show(progress: float) -> None:
+        duties = {n: nearest_duty(steps, between(start, target, progress)) for n, start in starts.items()}
+        _show_duties(sequencer, steps, duties)
+
+    return show
+
+
+def _show_duties(sequencer: Sequencer, steps: ChannelSteps, duties: Mapping[int, float]) -> None:
+    levels = steps.known_levels().copy()
+    for number, duty in duties.items():
+        levels[number - 1] = floor(duty * steps.full)
+    _show_levels(sequencer, steps, levels)
+
+
+def _show_levels(sequencer: Sequencer, steps: ChannelSteps, levels: list[int]) -> None:
+    try:
+        if frames := steps.stage(levels, sequencer.running):
+            steps.send(frames)
+    except BaseException as error:
+        break_off([sequencer], steps.name, error)
+    if frames is None:
+        sequencer.apply()

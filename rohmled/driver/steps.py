@@ -1,0 +1,120 @@
+"""What one kind of chip supplies to the sequencer: its steps, and its timing as data."""
+
+import math
+from abc import ABC, abstractmethod
+from enum import Enum, auto
+from typing import Any
+
+from rohmled import hal
+from rohmled.driver.current import Current
+from rohmled.driver.faults import READBACK
+from rohmled.driver.wiring import Wiring
+
+
+class Reset(Enum):
+    """What clears a chip's latches."""
+
+    ENABLE = auto()  # an edge on its enable
+    LOAD = auto()  # its `load`, which leaves a shared enable alone
+    DARK = auto()  # nothing latches, and it starts afresh after `reset_time` in the dark
+
+
+class FailWhileOff(Enum):
+    """What a chip's FAIL pins do while it is off."""
+
+    HIGH = auto()
+    MAY_BE_LOW = auto()  # which also hides the faults of any chip on the same line
+    VALID = auto()
+
+
+class Steps(ABC):
+    """Holds a chip's settings and moves its pins. It never decides when: only a Sequencer does."""
+
+    off_time = 0.0  # seconds that the enable stays low before it rises again
+    wake_time = 0.0  # seconds from its rise until the chip listens
+    duty_lag = 0.0  # seconds from sending a duty until the chip makes it
+    reset = Reset.ENABLE
+    reset_time = 0.0
+    fail_while_off = FailWhileOff.HIGH
+    deaf_while_off = False  # `darken` cannot reach it while its enable is low
+    darkens_alone = True  # without dropping its enable
+    running_faults: tuple[str, ...] = (READBACK,)  # the sources of those that end with its power
+
+    def __init__(self, wiring: Wiring, current: Current) -> None:
+        self.wiring, self.current = wiring, current
+        self.name, self.clock, self.faults = wiring.name, wiring.clock, wiring.faults
+        self.steady_at = -math.inf  # until then, the state is "starting"
+        self.trial: Any = None  # while there is one, the chip makes its `setting` and not the user's
+
+    # Settings. None of these does any I/O.
+
+    @abstractmethod
+    def mean_duty(self) -> float: ...
+
+    @abstractmethod
+    def quantise(self, duty: float) -> float:
+        """The duty that the chip would make of this one, or a refusal."""
+
+    @abstractmethod
+    def choose_duty(self, duty: float) -> None: ...
+
+    @abstractmethod
+    def duties_around(self, duty: float) -> tuple[float, float]:
+        """The nearest duties within reach: at or below it, and at or above it if there is one."""
+
+    def warn_of_start(self, duty: float | None, *, afresh: bool) -> None:
+        """If the datasheet advises against lighting it at this duty. None is the present one."""
+
+    def require_settings(self) -> None:
+        """Refuse if the settings are not known, so that a restart could not restore them."""
+
+    def needs_power(self) -> bool:
+        return True
+
+    def needs_edge(self, enabled_at: float) -> bool:
+        """Whether its enable must fall and rise before it can light as it is set."""
+        return False
+
+    def needs_load(self) -> bool:
+        """Whether it may have lost its settings while it ran."""
+        return False
+
+    # The power sequence, in its order.
+
+    def before_enable(self) -> None:
+        self.current.apply()
+
+    def after_enable(self, *, shared: bool) -> None:
+        """Runs for every chip on the line, also for those that stay off."""
+
+    @abstractmethod
+    def load(self) -> None:
+        """Give all settings to a chip that has power and is dark."""
+
+    @abstractmethod
+    def update(self) -> None:
+        """Give a running chip what has changed."""
+
+    def read_back(self) -> None:
+        """Look for faults that no pin shows."""
+
+    @abstractmethod
+    def darken(self) -> None:
+        """Put the light out, leaving the enable as it is."""
+
+    def after_disable(self) -> None:
+        self.current.apply_lowest()
+
+    # Outside that sequence.
+
+    @abstractmethod
+    def adopt(self, *, own_enable: bool) -> bool:
+        """Read the settings of a chip that has power, and say whether it is on."""
+
+    @abstractmethod
+    def invalidate_cache(self) -> None:
+        """A transfer failed, so the chip may not hold what it was sent."""
+
+    def darkening_writes(self) -> list[tuple[hal.SpiDevice, list[bytes]]]:
+        """What an adapter that has lost its host should send, before it lowers the pins."""
+        return []
