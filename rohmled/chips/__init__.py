@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, NamedTuple
+from importlib.util import find_spec
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 from rohmled.errors import BoardError
 from rohmled.units import quote, suggest
@@ -11,8 +12,6 @@ from rohmled.units import quote, suggest
 if TYPE_CHECKING:
     from rohmled.driver.chip import Chip
     from rohmled.driver.spec import Ability, ChipSpec
-    from rohmled.rules.plan import Plan
-    from rohmled.rules.worksheet import Worksheet
 
 
 class ChipType(NamedTuple):
@@ -22,13 +21,11 @@ class ChipType(NamedTuple):
 
     @property
     def spec(self) -> "ChipSpec":
-        spec: ChipSpec = self.module("facts").SPEC
-        return spec
+        return cast("ChipSpec", self.module("facts").SPEC)
 
     @property
     def driver(self) -> "Callable[..., Chip]":
-        driver: type[Chip] = getattr(self.module("driver"), self.name)
-        return driver
+        return cast("type[Chip]", getattr(self.module("driver"), self.name))
 
     @property
     def model(self) -> Any:
@@ -36,12 +33,12 @@ class ChipType(NamedTuple):
         return getattr(import_module(f"rohmled.{module}"), name)
 
     @property
-    def checks(self) -> "Callable[[Worksheet], None] | None":
-        return self.module("checks").check if self._has("checks") else None
+    def checks(self) -> Callable[[Any], None] | None:
+        return self._optional("checks", "check")
 
     @property
-    def design(self) -> "Callable[[Plan], None] | None":
-        return self.module("design").design if self._has("design") else None
+    def design(self) -> Callable[[Any], None] | None:
+        return self._optional("design", "design")
 
     @property
     def template(self) -> str:
@@ -53,10 +50,9 @@ class ChipType(NamedTuple):
     def module(self, name: str) -> Any:
         return import_module(f"{__name__}.{self.folder}.{name}")
 
-    def _has(self, module: str) -> bool:
-        from importlib.util import find_spec
-
-        return find_spec(f"{__name__}.{self.folder}.{module}") is not None
+    def _optional(self, module: str, function: str) -> Callable[[Any], None] | None:
+        found = find_spec(f"{__name__}.{self.folder}.{module}")
+        return getattr(self.module(module), function) if found else None
 
 
 _TABLE = (

@@ -24,7 +24,7 @@ def lightness(luminance: float) -> float:
 
 
 def brightness_of(steps: Steps) -> float:
-    return lightness(steps.mean_duty() * steps.current.share / _most_duty(steps))
+    return lightness(steps.duty * steps.current.share / _most_duty(steps))
 
 
 def dimming_ratio(steps: Steps) -> float:

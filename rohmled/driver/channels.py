@@ -1,16 +1,14 @@
 """A chip that dims each string by itself. Its strings share one current, so each dims by its duty alone."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from math import floor
+from math import ceil, floor
 from typing import Any
 
-from rohmled import hal
 from rohmled.driver.brightness import lightness, nearest_duty
 from rohmled.driver.chip import Chip
 from rohmled.driver.current import Current
-from rohmled.driver.fade import Fade, Show, between, start_fade
+from rohmled.driver.fade import Fade, Show, between
 from rohmled.driver.sequencer import Sequencer, break_off
 from rohmled.driver.settable import Settable
 from rohmled.driver.steps import Steps
@@ -23,7 +21,7 @@ class ChannelSteps(Steps):
     """Keeps a level for each string: a whole number from 0 to `full`."""
 
     full: int
-    can_batch: bool  # whether `hand_over` may stand in for `send`
+    port: Any  # has `send(frames)`, `hand_over(frames)` for a batch, and `verify`, which rules batches out
 
     def __init__(self, wiring: Wiring, current: Current) -> None:
         super().__init__(wiring, current)
@@ -34,22 +32,13 @@ class ChannelSteps(Steps):
     def stage(self, levels: list[int], running: bool) -> list[bytes] | None:
         """Take new levels, with no I/O. Returns the frames that they need, or None if frames will not do."""
 
-    @abstractmethod
-    def send(self, frames: list[bytes]) -> None: ...
-
-    @abstractmethod
-    def hand_over(self, frames: list[bytes]) -> tuple[hal.SpiDevice, list[bytes]]:
-        """For an adapter to send, in one transaction with other chips' frames."""
-
     def to_levels(self, duties: Iterable[Any], name_of: Callable[[int], str]) -> list[int]:
         """Rounded down. `name_of` takes the index of a bad duty, and says whose it is."""
         levels: list[int] = []
         full = float(self.full)
         try:
             for duty in duties:
-                if not (
-                    isinstance(duty, float) and duty >= 0.0 and duty <= 1.0
-                ):  # quicker than a chained test
+                if not (isinstance(duty, float) and duty >= 0.0 and duty <= 1.0):  # a chained test is slower
                     duty = as_fraction(duty)
                 levels.append(floor(duty * full))
         except RangeError as error:
@@ -68,20 +57,16 @@ class ChannelSteps(Steps):
     def duties(self) -> list[float]:
         return [level / self.full for level in self.lit_levels()]
 
-    def mean_duty(self) -> float:
+    @property
+    def duty(self) -> float:
         return sum(self.duties()) / max(1, self.wiring.strings - len(self.skipped))
 
-    def quantise(self, duty: float) -> float:
-        return self.duties_around(duty)[0]
-
-    def choose_duty(self, duty: float) -> None:
+    @duty.setter
+    def duty(self, duty: float) -> None:
         self.levels = [int(duty * self.full)] * self.wiring.strings
 
     def duties_around(self, duty: float) -> tuple[float, float]:
-        return floor(duty * self.full) / self.full, math.ceil(duty * self.full) / self.full
-
-    def require_settings(self) -> None:
-        self.known_levels()
+        return floor(duty * self.full) / self.full, ceil(duty * self.full) / self.full
 
 
 class Channel(Settable):
@@ -123,7 +108,7 @@ class Channel(Settable):
 
     def fade(self, brightness: float, seconds: float, *, wait: bool = True) -> Fade:
         """As the chip's `fade`. Other channels may fade at the same time."""
-        return start_fade(self._sequencer, self.number, self._plan_fade, brightness, seconds, wait)
+        return Fade(self._sequencer, self.number, self._plan_fade, brightness, seconds, wait)
 
     def __repr__(self) -> str:
         return f"<channel {self.number} of {self._steps.name!r}>"
@@ -209,7 +194,7 @@ def _show_duties(sequencer: Sequencer, steps: ChannelSteps, duties: Mapping[int,
 def _show_levels(sequencer: Sequencer, steps: ChannelSteps, levels: list[int]) -> None:
     try:
         if frames := steps.stage(levels, sequencer.running):
-            steps.send(frames)
+            steps.port.send(frames)
     except BaseException as error:
         break_off([sequencer], steps.name, error)
     if frames is None:

@@ -1,9 +1,11 @@
 """The public face of every driver. It checks arguments, and leaves the rest to the chip's sequencer."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Self
 
 from rohmled.driver import brightness as perceived
-from rohmled.driver.fade import Fade, Show, between, start_fade
+from rohmled.driver.fade import Fade, Show, between
 from rohmled.driver.faults import Status
 from rohmled.driver.sequencer import Sequencer
 from rohmled.driver.settable import Settable
@@ -46,11 +48,11 @@ class Chip(Settable):
     @property
     def duty(self) -> float:
         """The share of the time lit, as the chip really makes it. Where strings differ, their mean."""
-        return self._steps.mean_duty()
+        return self._steps.duty
 
     @duty.setter
     def duty(self, duty: float) -> None:
-        with self._sequencer.changing("duty"):
+        with _changing(self._sequencer, "duty"):
             self._sequencer.choose_duty(as_fraction(duty))
 
     @property
@@ -61,7 +63,7 @@ class Chip(Settable):
 
     @brightness.setter
     def brightness(self, brightness: float) -> None:
-        with self._sequencer.changing("brightness"):
+        with _changing(self._sequencer, "brightness"):
             self._choose_brightness(as_fraction(brightness))
 
     @property
@@ -80,7 +82,7 @@ class Chip(Settable):
 
     @current.setter
     def current(self, amperes: float) -> None:
-        with self._sequencer.changing("current"):
+        with _changing(self._sequencer, "current"):
             deeply_dimmed_to = self.brightness if self._steps.current.share < 1 else None
             self._steps.current.choose(amperes)
             if deeply_dimmed_to is not None:
@@ -104,7 +106,7 @@ class Chip(Settable):
 
     def fade(self, brightness: float, seconds: float, *, wait: bool = True) -> Fade:
         """Go to a brightness evenly. The fade gives way to a new setting, to `off()` and to a new fault."""
-        return start_fade(self._sequencer, None, self._plan_fade, brightness, seconds, wait)
+        return Fade(self._sequencer, None, self._plan_fade, brightness, seconds, wait)
 
     def status(self) -> Status:
         """Look at the chip now. Looking changes nothing."""
@@ -137,6 +139,17 @@ class Chip(Settable):
     def _plan_fade(self, target: float) -> Show:
         start = self.brightness
         return lambda progress: self._show_brightness(between(start, target, progress))
+
+
+@contextmanager
+def _changing(sequencer: Sequencer, setting: str) -> Iterator[None]:
+    """Around the choice of a new setting, which does no I/O. Unless it is refused, the chip follows."""
+    with sequencer.guard:
+        sequencer.require_open()
+        with naming_errors(sequencer.name, setting):
+            yield
+        sequencer.stop_fades()
+        sequencer.apply()
 
 
 def sequencer_of(chip: Chip) -> Sequencer:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from rohmled import hal
@@ -12,29 +13,25 @@ from rohmled.units import as_number, show
 _SLACK = 1e-9  # of an ampere or a DAC code: floating point only
 _SAME_CURRENT = 1e-3  # relative; a fixed current may be quoted to three digits
 
-
-def show_current(amperes: float) -> str:
-    return show(amperes, "A")
+show_current = partial(show, unit="A")
 
 
 def _show_range(lowest: float, highest: float) -> str:
     return f"{show_current(lowest)} {f'to {show_current(highest)}' if math.isfinite(highest) else 'or more'}"
 
 
-class CurrentLimits(NamedTuple):
-    """Amperes in one string."""
-
-    lowest: float
-    highest: float  # the chip's
-    rating: float  # the LEDs'
-
-
 class CurrentLaw(NamedTuple):
-    """Amperes in one string for the volts on the analog pin: a straight line between these two voltages."""
+    """How a resistor, and perhaps an analog pin, set the current of one output."""
 
-    amperes: Callable[[float], float]
-    min_volts: float
-    max_volts: float
+    amperes: Callable[[float], float]  # for the volts on the pin
+    allowed: tuple[float, float]  # by the chip
+    fixed_by: str  # the keys to name if the board fixes a current outside that
+    pin: str = ""
+    volts: tuple[float, float] = (0.0, 0.0)  # what a DAC may use; the law is a straight line there
+
+    def for_tied(self, outputs: int) -> "CurrentLaw":
+        allowed = self.allowed[0] * outputs, self.allowed[1] * outputs
+        return self._replace(amperes=lambda volts: self.amperes(volts) * outputs, allowed=allowed)
 
 
 class FixedCurrent:
@@ -42,16 +39,16 @@ class FixedCurrent:
 
     share = 1.0
 
-    def __init__(self, amperes: float | None, limits: CurrentLimits) -> None:
+    def __init__(self, amperes: float | None, allowed: tuple[float, float], rating: float) -> None:
         self.amperes = self.lowest = self.highest = amperes
         self.known = amperes is not None
         if amperes is None:
             return
         fixed = f"the board fixes the current at {show_current(amperes)}"
-        if not limits.lowest - _SLACK <= amperes <= limits.highest + _SLACK:
-            raise BoardError(f"{fixed}, but the chip allows {_show_range(limits.lowest, limits.highest)}")
-        if amperes > limits.rating + _SLACK:
-            raise BoardError(f"{fixed}, over the max_current of {show_current(limits.rating)}")
+        if not allowed[0] - _SLACK <= amperes <= allowed[1] + _SLACK:
+            raise BoardError(f"{fixed}, but the chip allows {_show_range(*allowed)}")
+        if amperes > rating + _SLACK:
+            raise BoardError(f"{fixed}, over the max_current of {show_current(rating)}")
 
     def choose(self, value: object) -> None:
         amperes = as_number(value)
@@ -70,47 +67,41 @@ class FixedCurrent:
     def apply(self) -> None:
         """The parts have done it."""
 
-    def apply_lowest(self) -> None:
-        """There is only the one."""
-
-    def adopt(self) -> None:
-        """It cannot differ."""
+    apply_lowest = adopt = apply  # there is only the one current
 
 
 class DacCurrent:
     """A current set by a DAC. Rounding never raises it, except to stay within the chip's range."""
 
-    def __init__(
-        self, dac: hal.AnalogOutput, law: CurrentLaw, limits: CurrentLimits, label: str = ""
-    ) -> None:
-        self.dac, self._label = dac, label
-        at_min, at_max = law.amperes(law.min_volts), law.amperes(law.max_volts)
-        self._slope = (at_max - at_min) / (law.max_volts - law.min_volts)
-        self._offset = at_min - self._slope * law.min_volts
+    def __init__(self, dac: hal.AnalogOutput, law: CurrentLaw, rating: float, label: str = "") -> None:
+        self.dac, self._label, (min_volts, max_volts) = dac, label, law.volts
+        at_min, at_max = law.amperes(min_volts), law.amperes(max_volts)
+        self._slope = (at_max - at_min) / (max_volts - min_volts)
+        self._offset = at_min - self._slope * min_volts
 
-        if dac.full_scale <= law.min_volts:
-            needed = f"{show(law.min_volts, 'V')} to {show(law.max_volts, 'V')}"
+        if dac.full_scale <= min_volts:
+            needed = f"{show(min_volts, 'V')} to {show(max_volts, 'V')}"
             raise BoardError(f"the DAC reaches only {show(dac.full_scale, 'V')}, and the pin needs {needed}")
-        least, most = sorted((at_min, law.amperes(min(law.max_volts, dac.full_scale))))
-        self.lowest = max(least, limits.lowest)
-        self.highest = min(most, limits.highest, limits.rating)
+        least, most = sorted((at_min, law.amperes(min(max_volts, dac.full_scale))))
+        self.lowest = max(least, law.allowed[0])
+        self.highest = min(most, law.allowed[1], rating)
         first, last = sorted((self._code(self.lowest), self._code(self.highest)))
         self._codes = range(math.ceil(first - _SLACK), math.floor(last + _SLACK) + 1)
         if self.lowest > self.highest or not self._codes:
             reach = f"{show_current(least)} to {show_current(most)}"
-            allowed = _show_range(limits.lowest, min(limits.highest, limits.rating))
+            allowed = _show_range(law.allowed[0], min(law.allowed[1], rating))
             raise BoardError(f"the DAC reaches {reach}, but the chip and max_current allow {allowed}")
         self.amperes = self.lowest  # the user's ceiling
         self.share = 1.0  # of it, which deep dimming lowers
         self.known = True
         self._written: int | None = None
-        self._is_rated = math.isfinite(limits.rating)
+        self._is_rated = math.isfinite(rating)
         self._may_be_too_high = False  # as adopted
 
     def choose(self, value: object) -> None:
         amperes = as_number(value)
         if not self.lowest - _SLACK <= amperes <= self.highest + _SLACK:
-            reach = f"{show_current(self.lowest)} to {show_current(self.highest)}"
+            reach = _show_range(self.lowest, self.highest)
             raise RangeError(f"{show_current(amperes)} is out of reach; this board allows {reach}")
         self.amperes, self.share, self.known = amperes, 1.0, True
 

@@ -54,13 +54,11 @@ class Trial:
     """
 
     def __init__(self, chip: Sequencer, setting: Any) -> None:
-        self.setting = setting
-        self._chip = chip
+        self._chip, self.setting = chip, setting
         self._pins = {fail.name: fail.pin for fail in chip.fail_pins}
         if "fail2" not in self._pins:
-            raise UnsupportedError(
-                f"{chip.name}: pins.fail2: is not wired, and only it tells of a bad string"
-            )
+            problem = "is not wired, and only it tells of a bad string"
+            raise UnsupportedError(f"{chip.name}: pins.fail2: {problem}")
         if self._pins.get("fail1") is self._pins["fail2"]:
             del self._pins["fail1"]
         self.sees_supply = "fail1" in self._pins

@@ -29,9 +29,8 @@ class Dimmer:
     """
 
     def __init__(self, label: str, pwm: hal.PwmOutput | None, limits: PulseLimits, clock: hal.Clock) -> None:
-        self.pwm = pwm
         self.dark_since = -math.inf  # infinite while lit
-        self._label, self._limits, self._clock = label, limits, clock
+        self._label, self.pwm, self._limits, self._clock = label, pwm, limits, clock
         self._written: float | None = None
         self._steady_until = -math.inf
         self._steps = pwm.steps if pwm else 1

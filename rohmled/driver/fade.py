@@ -16,21 +16,34 @@ STEP_S = 0.01
 _SHORTEST_PAUSE_S = 1e-3  # where steps are slow, other threads still get their turn
 
 Show = Callable[[float], None]  # takes how far the fade has come, from 0 to 1
+Plan = Callable[[float], Show]  # looks at the present light, and returns the way from there to a brightness
 
 
 class Fade:
-    """A fade that is running or has ended."""
+    """A fade that is running or has ended. `fade` on a chip or a channel makes one."""
 
-    def __init__(self, chip: Sequencer, show: Show, seconds: float) -> None:
-        self._chip = chip
-        self._show = show
-        self._seconds = seconds
-        self._started_at = chip.clock.now()
-        self._due = self._started_at
-        self._old_faults = self._faults()
-        self._ended = Flag()
-        self._arrived = False
+    def __init__(
+        self, chip: Sequencer, channel: int | None, plan: Plan, goal: float, seconds: float, wait: bool
+    ) -> None:
+        with naming_errors(chip.name, "brightness"):
+            target = as_fraction(goal)
+        with naming_errors(chip.name, "seconds"):
+            self._chip, self._seconds = chip, DURATION(seconds)
+        if not wait and not isinstance(chip.clock, hal.Scheduler):
+            raise UnsupportedError(
+                f"{chip.name}: its clock runs nothing in the background, so a fade must wait"
+            )
+        self._ended, self._arrived = Flag(), False
         self._error: Exception | None = None
+        with chip.guard:
+            chip.require_open()
+            if wait and self._seconds and target and not chip.wanted:
+                log.warning("%s is off, so this fade gives no light; call on() first", chip.name)
+            self._show = plan(target)
+            chip.stop_fades(channel)
+            self._started_at = self._due = chip.clock.now()
+            self._old_faults, chip.fades[channel] = self._faults(), self
+        (self._run_here if wait else self._run_in_background)()
 
     @property
     def done(self) -> bool:
@@ -88,12 +101,11 @@ class Fade:
                 return False
             now = chip.clock.now()
             self._show((now - self._started_at) / self._seconds if now < ends_at else 1.0)
+            self._due = min(ends_at, max(now + STEP_S, chip.clock.now() + _SHORTEST_PAUSE_S))
             if now >= ends_at:
                 self._arrived = True
                 self._ended.set()
-                return False
-            self._due = min(ends_at, max(now + STEP_S, chip.clock.now() + _SHORTEST_PAUSE_S))
-            return True
+            return not self._arrived
 
     def _faults(self) -> set[tuple[str, float]]:
         chip = self._chip
@@ -104,29 +116,3 @@ class Fade:
 
 def between(start: float, end: float, progress: float) -> float:
     return end if progress == 1 else start + (end - start) * progress
-
-
-def start_fade(
-    chip: Sequencer,
-    channel: int | None,
-    plan: Callable[[float], Show],
-    brightness: float,
-    seconds: float,
-    wait: bool,
-) -> Fade:
-    """`plan` looks at the present light, and returns the way from there to a brightness."""
-    with naming_errors(chip.name, "brightness"):
-        target = as_fraction(brightness)
-    with naming_errors(chip.name, "seconds"):
-        duration = DURATION(seconds)
-    if not wait and not isinstance(chip.clock, hal.Scheduler):
-        raise UnsupportedError(f"{chip.name}: its clock runs nothing in the background, so a fade must wait")
-    with chip.guard:
-        chip.require_open()
-        if wait and duration and target and not chip.wanted:
-            log.warning("%s is off, so this fade gives no light; call on() first", chip.name)
-        show = plan(target)
-        chip.stop_fades(channel)
-        fade = chip.fades[channel] = Fade(chip, show, duration)
-    (fade._run_here if wait else fade._run_in_background)()  # noqa: SLF001
-    return fade

@@ -16,6 +16,7 @@ READBACK = "readback"
 RECOVERY = "recovery"
 SHUTDOWN = "shutdown"
 
+Causes = tuple[str, ...]
 State = Literal["off", "starting", "ok", "fault", "unmonitored"]
 
 
@@ -77,7 +78,7 @@ class FailPin:
     """An active-low fault output. A fault ends once the pin has stayed high for `quiet_time`."""
 
     def __init__(
-        self, name: str, pin: hal.InputPin, causes: tuple[str, ...], log: FaultLog, quiet_time: float
+        self, name: str, pin: hal.InputPin, causes: Causes, log: FaultLog, quiet_time: float
     ) -> None:
         self.name, self.pin = name, pin
         self._causes, self._log, self._quiet_time = causes, log, quiet_time

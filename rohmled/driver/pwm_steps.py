@@ -11,30 +11,23 @@ class PwmSteps(Steps):
 
     def __init__(self, wiring: Wiring, dimmer: Dimmer, current: Current) -> None:
         super().__init__(wiring, current)
-        self.dimmer, self.duty = dimmer, 0.0
+        self.dimmer, self._duty = dimmer, 0.0
         self.darkens_alone = dimmer.pwm is not None
 
-    def mean_duty(self) -> float:
-        return self.duty
+    @property
+    def duty(self) -> float:
+        return self._duty
 
-    def quantise(self, duty: float) -> float:
-        return self.dimmer.quantise(duty)
-
-    def choose_duty(self, duty: float) -> None:
-        self.duty = self.quantise(duty)
+    @duty.setter
+    def duty(self, duty: float) -> None:
+        self._duty = self.dimmer.quantise(duty)
 
     def duties_around(self, duty: float) -> tuple[float, float]:
         return self.dimmer.around(duty)
 
-    def needs_power(self) -> bool:
-        return self.darkens_alone or self.duty > 0
-
     def before_enable(self) -> None:
         self.darken()
         super().before_enable()
-
-    def load(self) -> None:
-        self.update()
 
     def update(self) -> None:
         self.dimmer.write(self.duty)
@@ -43,7 +36,7 @@ class PwmSteps(Steps):
         self.dimmer.write(0.0)
 
     def adopt(self, *, own_enable: bool) -> bool:
-        self.duty = self.dimmer.adopt()
+        self._duty = self.dimmer.adopt()
         return self.duty > 0 or own_enable
 
     def invalidate_cache(self) -> None:

@@ -10,8 +10,8 @@ power     OFF, UNSAFE -- a start loads the settings --> RUNNING -- a shared enab
 request as it is, so the next setting starts the chip afresh.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from enum import Enum, auto
 from typing import NoReturn
 
@@ -19,15 +19,7 @@ from rohmled import hal
 from rohmled.driver.enable import EnableLine
 from rohmled.driver.faults import ADAPTER, READBACK, RECOVERY, SHUTDOWN, FailPin, Status
 from rohmled.driver.steps import FailWhileOff, Reset, Steps
-from rohmled.errors import (
-    AdapterError,
-    ChipError,
-    Error,
-    ShutdownError,
-    StateError,
-    UnsupportedError,
-    naming_errors,
-)
+from rohmled.errors import AdapterError, ChipError, Error, ShutdownError, StateError, UnsupportedError
 from rohmled.guard import Guard, despite_interrupt
 
 _TRIES = 2  # one bus error must not leave a board lit
@@ -76,6 +68,10 @@ class Sequencer:
     def running(self) -> bool:
         return self.power is _RUNNING
 
+    @property
+    def _needs_power(self) -> bool:
+        return self.steps.darkens_alone or self.steps.duty > 0
+
     # What users ask.
 
     def turn_on(self) -> None:
@@ -103,20 +99,9 @@ class Sequencer:
             if self.steps.reset is Reset.ENABLE and not any(line.pin for line in self.lines):
                 pin = self.lines[0].key.upper()
                 raise UnsupportedError(f"{self.name}: only {pin} clears a latch, and this board ties it high")
-            self.steps.require_settings()
-            self.steps.warn_of_start(None, afresh=True)
+            self.steps.warn_of_start(self.steps.duty, afresh=True)  # which refuses if that is not known
             self.request = Request.ON
             self.attempt(self.restart)
-
-    @contextmanager
-    def changing(self, setting: str) -> Iterator[None]:
-        """Around the choice of a new setting, which does no I/O. Unless it is refused, the chip follows."""
-        with self.guard:
-            self.require_open()
-            with naming_errors(self.name, setting):
-                yield
-            self.stop_fades()
-            self.apply()
 
     def status(self) -> Status:
         with self.guard:
@@ -169,7 +154,7 @@ class Sequencer:
             self.steps.invalidate_cache()
             self.faults.begin(ADAPTER, (ADAPTER,), str(error))
         else:
-            if thoroughly and (self.running or not self.wanted or not self.steps.needs_power()):
+            if thoroughly and (self.running or not self.wanted or not self._needs_power):
                 self.faults.end(ADAPTER)
 
     def retry_shutdown(self) -> None:
@@ -178,14 +163,12 @@ class Sequencer:
                 self.shut_down()
 
     def give_up(self, reason: str) -> None:
-        causes = tuple(
-            dict.fromkeys(cause for fault in self.faults.active.values() for cause in fault.causes)
-        )
+        causes = dict.fromkeys(cause for fault in self.faults.active.values() for cause in fault.causes)
         try:
             self.turn_off()
         finally:
             self.request = Request.LOCKED_OUT
-            self.faults.begin(RECOVERY, causes, reason)
+            self.faults.begin(RECOVERY, tuple(causes), reason)
 
     def begin_trial(self, trial: object) -> None:
         self.require_free()
@@ -219,8 +202,7 @@ class Sequencer:
         """`share` is that of the current, which deep dimming lowers."""
         if self.wanted:
             self.steps.warn_of_start(duty, afresh=not self.running)
-        self.steps.choose_duty(duty)
-        self.steps.current.share = share
+        self.steps.duty, self.steps.current.share = duty, share
 
     def stop_fades(self, channel: int | None = None) -> None:
         """Those that a new setting of one channel, or of all, overrides."""
@@ -236,7 +218,7 @@ class Sequencer:
 
     def _follow_settings(self) -> None:
         steps = self.steps
-        if not steps.needs_power():
+        if not self._needs_power:
             self.shut_down()
             self._end_halt()
         elif (asleep := steps.needs_edge(self.lines[0].rose_at)) or not self.running:
@@ -284,7 +266,7 @@ class Sequencer:
             self.clock.sleep(self.steps.reset_time)
         for fail in self.fail_pins:
             fail.disarm()
-        if self.steps.needs_power():
+        if self._needs_power:
             self.start(with_edge=not by_load)
         self._end_halt()
 
@@ -371,15 +353,14 @@ class Sequencer:
         for fail in self.fail_pins if self.steps.fail_while_off is not FailWhileOff.VALID else []:
             fail.disarm()
 
+    @property
+    def hides_faults(self) -> bool:
+        enabled = all(line.high for line in self.lines)
+        return self.steps.fail_while_off is FailWhileOff.MAY_BE_LOW and not enabled
+
     def valid_pins(self) -> list[FailPin]:
         """Those whose line no disabled neighbour may be holding low."""
-        held = [
-            fail.pin
-            for other in self.fail_neighbours
-            if other.steps.fail_while_off is FailWhileOff.MAY_BE_LOW
-            and not all(line.high for line in other.lines)
-            for fail in other.fail_pins
-        ]
+        held = [fail.pin for other in self.fail_neighbours if other.hides_faults for fail in other.fail_pins]
         return [fail for fail in self.fail_pins if not any(fail.pin is pin for pin in held)]
 
     def tell_fail_neighbours(self) -> None:

@@ -30,6 +30,7 @@ class FailWhileOff(Enum):
 class Steps(ABC):
     """Holds a chip's settings and moves its pins. It never decides when: only a Sequencer does."""
 
+    duty: float  # as the chip makes it; setting it does no I/O, and may refuse
     off_time = 0.0  # seconds that the enable stays low before it rises again
     wake_time = 0.0  # seconds from its rise until the chip listens
     duty_lag = 0.0  # seconds from sending a duty until the chip makes it
@@ -49,27 +50,11 @@ class Steps(ABC):
     # Settings. None of these does any I/O.
 
     @abstractmethod
-    def mean_duty(self) -> float: ...
-
-    @abstractmethod
-    def quantise(self, duty: float) -> float:
-        """The duty that the chip would make of this one, or a refusal."""
-
-    @abstractmethod
-    def choose_duty(self, duty: float) -> None: ...
-
-    @abstractmethod
     def duties_around(self, duty: float) -> tuple[float, float]:
         """The nearest duties within reach: at or below it, and at or above it if there is one."""
 
     def warn_of_start(self, duty: float | None, *, afresh: bool) -> None:
         """If the datasheet advises against lighting it at this duty. None is the present one."""
-
-    def require_settings(self) -> None:
-        """Refuse if the settings are not known, so that a restart could not restore them."""
-
-    def needs_power(self) -> bool:
-        return True
 
     def needs_edge(self, enabled_at: float) -> bool:
         """Whether its enable must fall and rise before it can light as it is set."""
@@ -87,9 +72,9 @@ class Steps(ABC):
     def after_enable(self, *, shared: bool) -> None:
         """Runs for every chip on the line, also for those that stay off."""
 
-    @abstractmethod
     def load(self) -> None:
         """Give all settings to a chip that has power and is dark."""
+        self.update()
 
     @abstractmethod
     def update(self) -> None:

@@ -2,16 +2,15 @@
 
 import inspect
 import math
-import traceback
 import warnings
-from collections.abc import Callable, Mapping
-from itertools import takewhile
+from collections.abc import Mapping
 
 from rohmled import hal
 from rohmled.clock import SystemClock
-from rohmled.driver.current import CurrentLaw, CurrentLimits, DacCurrent, FixedCurrent
+from rohmled.driver.current import Current, CurrentLaw, DacCurrent, FixedCurrent
 from rohmled.driver.dimmer import Dimmer, PulseLimits
-from rohmled.driver.faults import FailPin, FaultLog
+from rohmled.driver.faults import Causes, FailPin, FaultLog
+from rohmled.driver.outputs import drive
 from rohmled.driver.spec import CURRENT, PIN_VOLTAGE, ChipSpec, Tied
 from rohmled.errors import BoardError, BoardWarning, naming_errors
 from rohmled.units import quote
@@ -32,6 +31,7 @@ class Wiring:
         self.faults = FaultLog(self.name, self.clock)
         self.enables: dict[str, hal.OutputPin | None] = {}  # None where the board ties it high
         self.low_enables: dict[str, hal.OutputPin] = {}  # those that must never rise
+        self.logic_pins: dict[str, hal.OutputPin | Tied] = {}
         self.fail_pins: list[FailPin] = []
         self.first_string = 1
         self.parts = {key: self._part(key, value) for key, value in parts.items()}
@@ -40,17 +40,16 @@ class Wiring:
         self.strings = self._count("strings", most if strings is None else strings, tuple(range(1, most + 1)))
         self.outputs = self.strings * self.outputs_per_string
         with naming_errors(self.name, "max_current", BoardError):
-            self._rating = math.inf if max_current is None else CURRENT(max_current)
+            self.rating = math.inf if max_current is None else CURRENT(max_current)
 
     def refuse(self, key: str, problem: str) -> BoardError:
         return BoardError(problem, chip=self.name, key=key)
 
     def warn(self, key: str | None, problem: str) -> None:
         """At the line of the user's program that called us."""
-        frames = (
-            frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(inspect.currentframe())
-        )
-        level = 1 + sum(1 for _ in takewhile(lambda module: module.startswith("rohmled."), frames))
+        frame, level = inspect.currentframe(), 1
+        while frame and frame.f_globals.get("__name__", "").startswith("rohmled."):
+            frame, level = frame.f_back, level + 1
         warnings.warn(BoardWarning(problem, chip=self.name, key=key), stacklevel=level)
 
     def required(self, part: str, purpose: str = "it sets the current") -> float:
@@ -60,25 +59,24 @@ class Wiring:
 
     def driven(self, key: str, pin: hal.OutputPin | Tied, level: bool, reason: str) -> hal.OutputPin | None:
         """The pin if the host drives it; None if the board ties it, which must then be to `level`."""
+        self.logic_pins[key] = pin
         if not isinstance(pin, str):
             if not hasattr(pin, "write"):
                 raise self.refuse(f"pins.{key}", f'{quote(pin)} is not a hal.OutputPin, "high" or "low"')
             return pin
-        needed = "high" if level else "low"
-        if pin != needed:
-            raise self.refuse(
-                f"pins.{key}", f'is tied {pin}, but {reason} needs "{needed}" or an adapter pin'
-            )
+        if pin != (word := "high" if level else "low"):
+            raise self.refuse(f"pins.{key}", f'is tied {pin}, but {reason} needs "{word}" or an adapter pin')
         return None
+
+    def set_levels(self, **levels: bool) -> None:
+        for key, high in levels.items():
+            drive(f"{self.name} {key}", self.logic_pins[key], high)
 
     def add_enable(self, key: str, pin: hal.OutputPin | Tied, reason: str = "lighting the chip") -> None:
         self.enables[key] = self.driven(key, pin, True, reason)
 
-    def add_fail_pin(
-        self, key: str, pin: hal.InputPin | None, causes: tuple[str, ...], quiet: float = 0.0
-    ) -> None:
-        if pin is not None:
-            self.fail_pins.append(FailPin(key, pin, causes, self.faults, quiet))
+    def watch(self, key: str, pin: hal.InputPin | None, causes: Causes, quiet: float = 0.0) -> None:
+        self.fail_pins += [] if pin is None else [FailPin(key, pin, causes, self.faults, quiet)]
 
     def dimmer(self, key: str, pin: hal.PwmOutput | Tied, limits: PulseLimits) -> Dimmer:
         """Call after `add_enable`."""
@@ -92,31 +90,18 @@ class Wiring:
         with naming_errors(self.name, "pwm_frequency", BoardError):
             return Dimmer(f"{self.name} {key}", None if isinstance(pin, str) else pin, limits, self.clock)
 
-    def volts(self, key: str, value: object) -> float:
+    def analog(self, key: str, pin: hal.AnalogOutput | float | str) -> hal.AnalogOutput | float:
+        """A DAC, or the volts that the board ties the pin to."""
         with naming_errors(self.name, f"pins.{key}", BoardError):
-            return PIN_VOLTAGE(value)
+            return PIN_VOLTAGE(pin) if isinstance(pin, int | float | str) else pin
 
-    def limits(self, lowest: float, highest: float) -> CurrentLimits:
-        """From the chip's range for one output."""
-        return CurrentLimits(
-            lowest * self.outputs_per_string, highest * self.outputs_per_string, self._rating
-        )
-
-    def fixed_current(self, key: str, per_output: float, limits: CurrentLimits) -> FixedCurrent:
+    def current(self, law: CurrentLaw, pin: hal.AnalogOutput | float = 0.0) -> Current:
+        in_string = law.for_tied(self.outputs_per_string)
+        key = law.fixed_by if isinstance(pin, float) else f"pins.{law.pin}"
         with naming_errors(self.name, key, BoardError):
-            return FixedCurrent(per_output * self.outputs_per_string, limits)
-
-    def dac_current(
-        self,
-        key: str,
-        dac: hal.AnalogOutput,
-        per_output: Callable[[float], float],
-        volts: tuple[float, float],
-        limits: CurrentLimits,
-    ) -> DacCurrent:
-        law = CurrentLaw(lambda on_pin: per_output(on_pin) * self.outputs_per_string, *volts)
-        with naming_errors(self.name, f"pins.{key}", BoardError):
-            return DacCurrent(dac, law, limits, f"{self.name} {key}")
+            if isinstance(pin, float):
+                return FixedCurrent(max(0.0, in_string.amperes(pin)), in_string.allowed, self.rating)
+            return DacCurrent(pin, in_string, self.rating, f"{self.name} {law.pin}")
 
     def _part(self, key: str, value: object) -> float:
         kinds = self.spec.all_parts

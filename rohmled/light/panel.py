@@ -26,7 +26,9 @@ class _Share:
     def __init__(self, chip: Sequencer, zones: Mapping[int, int], write_all: WriteAll | None) -> None:
         """`zones` gives, for each of its channels on the grid, that zone's place in a frame."""
         self.chip, self.steps = chip, cast("ChannelSteps", chip.steps)
-        self.write_all = write_all if self.steps.can_batch else None
+        self.write_all = (
+            None if self.steps.port.verify else write_all
+        )  # a read-back rides with its own writes
         self._places = [(number - 1, place) for number, place in zones.items()]
         self._whole = len(zones) == chip.steps.wiring.strings
 
@@ -49,7 +51,7 @@ class _Share:
             if frames is None:
                 self.chip.apply()
             elif self.chip.running:  # a neighbour may just have taken their enable down
-                self.chip.attempt(partial(self.steps.send, frames))
+                self.chip.attempt(partial(self.steps.port.send, frames))
         except ChipError as error:
             return error
         return None
@@ -115,7 +117,7 @@ class Panel:
             for share, chip_levels in wanted:
                 frames = share.stage(chip_levels)
                 if frames and share.write_all:
-                    batches.setdefault(share.write_all, []).append(share.steps.hand_over(frames))
+                    batches.setdefault(share.write_all, []).append(share.steps.port.hand_over(frames))
                 elif frames != []:
                     singles.append((share, frames))
             for write_all, writes in batches.items():

@@ -89,7 +89,7 @@ class AutoRecovery:
 
 def _time_to_forgive(chip: Sequencer) -> float:
     with suppress(StateError, ZeroDivisionError):  # an adopted chip may not tell its duty
-        return max(FORGIVEN_AFTER_S, _FORGIVEN_AFTER_LIT_S / chip.steps.mean_duty())
+        return max(FORGIVEN_AFTER_S, _FORGIVEN_AFTER_LIT_S / chip.steps.duty)
     return FORGIVEN_AFTER_S
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from rohmled import hal
-from rohmled.driver.current import CurrentLaw, CurrentLimits, DacCurrent
+from rohmled.driver.current import CurrentLaw, DacCurrent
 from rohmled.driver.dimmer import PulseLimits
 from rohmled.errors import BoardError
 from rohmled.rules.spread import Spread
@@ -86,15 +86,16 @@ def _fixed(sheet: Worksheet, setting: Setting, volts: float) -> tuple[float, flo
 
 def _dimmed(sheet: Worksheet, setting: Setting, dac: hal.AnalogOutput) -> tuple[float, float] | None:
     tied, key = sheet.outputs_per_string, f"pins.{setting.pin}"
-    law = CurrentLaw(lambda volts: setting.amperes(volts).typ * tied, *setting.dac_volts)
-    limits = CurrentLimits(setting.allowed[0] * tied, setting.allowed[1] * tied, sheet.max_current)
-    ends = law.amperes(law.min_volts), law.amperes(law.max_volts)
+    law = CurrentLaw(
+        lambda volts: setting.amperes(volts).typ, setting.allowed, key, volts=setting.dac_volts
+    ).for_tied(tied)
+    (min_volts, max_volts), ends = law.volts, [law.amperes(volts) for volts in law.volts]
 
     def volts_for(amperes: float) -> float:
-        return law.min_volts + (amperes - ends[0]) / (ends[1] - ends[0]) * (law.max_volts - law.min_volts)
+        return min_volts + (amperes - ends[0]) / (ends[1] - ends[0]) * (max_volts - min_volts)
 
     try:
-        reach = DacCurrent(dac, law, limits)
+        reach = DacCurrent(dac, law, sheet.max_current)
     except BoardError as error:
         sheet.find("error", key, str(error), f"change the DAC's gain or supply, or {setting.resistor}")
         return None
@@ -102,7 +103,7 @@ def _dimmed(sheet: Worksheet, setting: Setting, dac: hal.AnalogOutput) -> tuple[
     for name, amperes in (("", start), ("lowest_", reach.lowest), ("highest_", reach.highest)):
         sheet.put(f"{name}led_current", "A", _never_negative(setting.amperes(volts_for(amperes)) * tied))
 
-    wanted = max(min(ends), limits.lowest), min(max(ends), limits.highest, limits.rating)
+    wanted = max(min(ends), law.allowed[0]), min(max(ends), law.allowed[1], sheet.max_current)
     needed = max(map(volts_for, wanted))
     if dac.full_scale < needed * _SPANNED:
         problem = (

@@ -207,7 +207,7 @@ def _check(chip: Any, setting: str, value: float) -> None:
     if setting == "current":
         copy(sequencer_of(chip).steps.current).choose(value)
     elif as_fraction(value) and setting == "duty":
-        sequencer_of(chip).steps.quantise(value)
+        copy(sequencer_of(chip).steps).duty = value
 
 
 def _known(chip: Any, setting: str) -> float | None:

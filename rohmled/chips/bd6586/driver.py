@@ -4,8 +4,7 @@ from typing import Any
 from rohmled import hal
 from rohmled.chips.bd6586 import facts
 from rohmled.driver.chip import Chip
-from rohmled.driver.current import Current
-from rohmled.driver.outputs import drive
+from rohmled.driver.current import Current, CurrentLaw
 from rohmled.driver.pwm_steps import PwmSteps
 from rohmled.driver.spec import Tied
 from rohmled.driver.steps import Reset
@@ -87,14 +86,13 @@ def _current(wiring: Wiring, iset: hal.AnalogOutput | float | None) -> Current:
     if iset is None:
         if "r_dac" in wiring.parts:
             raise wiring.refuse("pins.iset", "is needed, since r_dac is fitted: give its DAC or its voltage")
-        limits = wiring.limits(facts.MIN_CURRENT_A, facts.MAX_CURRENT_A)
-        return wiring.fixed_current("parts.r_iset", facts.led_current(r_iset), limits)
+        allowed = facts.MIN_CURRENT_A, facts.MAX_CURRENT_A
+        return wiring.current(CurrentLaw(lambda _: facts.led_current(r_iset), allowed, "parts.r_iset"))
     r_dac = wiring.required("r_dac", "pins.iset reaches ISET through it")
-    per_output = partial(facts.led_current_with_dac, r_iset=r_iset, r_dac=r_dac)
-    limits = wiring.limits(facts.MIN_DAC_CURRENT_A, facts.MAX_CURRENT_A)
-    if isinstance(iset, int | float | str):
-        return wiring.fixed_current("pins.iset", max(0.0, per_output(wiring.volts("iset", iset))), limits)
-    return wiring.dac_current("iset", iset, per_output, (0.0, facts.ISET_ABSOLUTE_MAX_V), limits)
+    amperes = partial(facts.led_current_with_dac, r_iset=r_iset, r_dac=r_dac)
+    allowed, volts = (facts.MIN_DAC_CURRENT_A, facts.MAX_CURRENT_A), (0.0, facts.ISET_ABSOLUTE_MAX_V)
+    law = CurrentLaw(amperes, allowed, "pins.iset", "iset", volts)
+    return wiring.current(law, wiring.analog("iset", iset))
 
 
 class _Steps(PwmSteps):
@@ -104,12 +102,8 @@ class _Steps(PwmSteps):
 
     def before_enable(self) -> None:
         super().before_enable()
-        self._hold_other_enable_low()
+        self.wiring.set_levels(**dict.fromkeys(self.wiring.low_enables, False))
 
     def after_disable(self) -> None:
-        self._hold_other_enable_low()
+        self.wiring.set_levels(**dict.fromkeys(self.wiring.low_enables, False))
         super().after_disable()
-
-    def _hold_other_enable_low(self) -> None:
-        for key, pin in self.wiring.low_enables.items():
-            drive(f"{self.name} {key}", pin, False)

@@ -4,6 +4,7 @@ from rohmled import hal
 from rohmled.chips.bd81a74 import facts
 from rohmled.chips.bd81a74.steps import BD81A74Steps
 from rohmled.driver.chip import Chip
+from rohmled.driver.current import CurrentLaw
 from rohmled.driver.spec import Tied
 from rohmled.driver.wiring import Wiring
 from rohmled.units import show, show_least
@@ -41,15 +42,15 @@ class BD81A74(Chip):
         if wiring.enables["en"] is None:
             problem = "is tied high, but the chip stops after a long dark and only EN restarts it"
             raise wiring.refuse("pins.en", f"{problem}; wire it to the adapter")
-        leden = {"leden1": leden1, "leden2": leden2}
-        for (key, pin), high in zip(leden.items(), facts.SELECTIONS[wiring.outputs], strict=True):
+        for key, pin in (("leden1", leden1), ("leden2", leden2)):
+            high = facts.SELECTIONS[wiring.outputs][key]
             wiring.driven(key, pin, high, f"using {wiring.outputs} of the 4 outputs (see strings)")
         clocked = _checked_sync(wiring, sync)
-        limits = wiring.limits(facts.MIN_CURRENT_A, facts.MAX_CURRENT_A)
-        fixed = wiring.fixed_current("parts.r_iset", facts.led_current(wiring.required("r_iset")), limits)
-        wiring.add_fail_pin("fail1", fail1, facts.FAIL1_CAUSES)
-        wiring.add_fail_pin("fail2", fail2, facts.FAIL2_CAUSES)
-        super().__init__(BD81A74Steps(wiring, dimmer, fixed, leden, clocked), current)
+        r_iset, allowed = wiring.required("r_iset"), (facts.MIN_CURRENT_A, facts.MAX_CURRENT_A)
+        fixed = wiring.current(CurrentLaw(lambda _: facts.led_current(r_iset), allowed, "parts.r_iset"))
+        wiring.watch("fail1", fail1, facts.FAIL1_CAUSES)
+        wiring.watch("fail2", fail2, facts.FAIL2_CAUSES)
+        super().__init__(BD81A74Steps(wiring, dimmer, fixed, clocked), current)
         longest_dark = self._steps.longest_dark
         if "r_rt" in parts and dimmer.pwm and 1 / dimmer.pwm.frequency > longest_dark:
             problem = f"a gap of {show(longest_dark, 's')} between pulses may stop the chip"

@@ -79,8 +79,13 @@ EFFICIENCY = 0.8
 THETA_JA_K_W = Spread(25.1, 31.5, 128.5)  # the EFV and the MUV on four layers, and the MUV on one
 AMBIENT_RANGE_C = (-40.0, 125.0)
 
-# (LEDEN1, LEDEN2) by the number of outputs in use.
-SELECTIONS = {4: (False, False), 3: (True, False), 2: (False, True), 1: (True, True)}
+# By the number of outputs in use.
+SELECTIONS = {
+    4: {"leden1": False, "leden2": False},
+    3: {"leden1": True, "leden2": False},
+    2: {"leden1": False, "leden2": True},
+    1: {"leden1": True, "leden2": True},
+}
 FAIL1_CAUSES = ("ovp", "ocp", "led_open")  # an open string drives the output to OVP
 FAIL2_CAUSES = ("scp", "led_open", "led_short")
 

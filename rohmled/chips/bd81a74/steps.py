@@ -1,6 +1,5 @@
 import math
-from collections.abc import Mapping
-from typing import cast
+from typing import Any
 
 from rohmled import hal
 from rohmled.chips.bd81a74 import facts
@@ -8,7 +7,6 @@ from rohmled.driver.current import Current
 from rohmled.driver.dimmer import Dimmer
 from rohmled.driver.outputs import drive
 from rohmled.driver.pwm_steps import PwmSteps
-from rohmled.driver.spec import Tied
 from rohmled.driver.steps import FailWhileOff
 from rohmled.driver.wiring import Wiring
 from rohmled.units import show
@@ -21,35 +19,23 @@ class BD81A74Steps(PwmSteps):
     fail_while_off = FailWhileOff.MAY_BE_LOW
     running_faults = (*PwmSteps.running_faults, _PAUSE)
 
-    def __init__(
-        self,
-        wiring: Wiring,
-        dimmer: Dimmer,
-        current: Current,
-        leden: Mapping[str, hal.OutputPin | Tied],
-        sync: hal.PwmOutput | None,
-    ) -> None:
+    def __init__(self, wiring: Wiring, dimmer: Dimmer, current: Current, sync: hal.PwmOutput | None) -> None:
         super().__init__(wiring, dimmer, current)
-        parts = wiring.parts
-        self._leden, self._sync = leden, sync
+        parts, self._sync = wiring.parts, sync
         self._selected = wiring.outputs  # as the chip took it at EN's last rise
         self.off_time = max(facts.EN_LOW_S, facts.discharge_time(facts.MAX_OUTPUT_V, parts.get("c_out", 0.0)))
         self.frequencies: tuple[float, ...] = facts.OSCILLATOR_RANGE_HZ  # at which its counters might run
         if "r_rt" in parts:
-            self.frequencies = (
-                facts.oscillator_frequency(parts["r_rt"]),
-                *([sync.frequency] if sync else []),
-            )
+            own = facts.oscillator_frequency(parts["r_rt"])
+            self.frequencies = (own, sync.frequency) if sync else (own,)
         self.longest_dark = facts.counter_range(max(self.frequencies))[0]
         # Without r_rt, the fastest oscillator's limit would make a fault of every hiccup.
         self._longest_pause = self.longest_dark if "r_rt" in parts else facts.COUNTER_RANGE_S[0]
-        self._pausing = (
-            cast("hal.PausingPwm", dimmer.pwm) if hasattr(dimmer.pwm, "take_longest_pause") else None
-        )
+        self._pausing: Any = dimmer.pwm if hasattr(dimmer.pwm, "take_longest_pause") else None
         self._woke_at = math.inf  # known only from an edge of EN until the settings are loaded
 
     def can_select(self, outputs: int) -> bool:
-        levels = zip(self._leden.values(), facts.SELECTIONS[outputs], strict=True)
+        levels = ((self.wiring.logic_pins[key], high) for key, high in facts.SELECTIONS[outputs].items())
         return all(not isinstance(pin, str) or (pin == "high") == high for pin, high in levels)
 
     def needs_edge(self, enabled_at: float) -> bool:
@@ -64,7 +50,7 @@ class BD81A74Steps(PwmSteps):
         if self._sync:
             drive(f"{self.name} sync", self._sync, facts.sync_duty(self._sync.steps), "%")
         self._selected = self.trial.setting.outputs if self.trial else self.wiring.outputs
-        self._set_leden(facts.SELECTIONS[self._selected])  # last: LEDEN is above VREG until EN rises
+        self.wiring.set_levels(**facts.SELECTIONS[self._selected])  # last: above VREG until EN rises
 
     def after_enable(self, *, shared: bool) -> None:
         self._woke_at = self.clock.now()
@@ -89,14 +75,10 @@ class BD81A74Steps(PwmSteps):
             self._judge_gap(pause + 1 / self._pausing.frequency, "was fed late: the pulses paused for")
 
     def after_disable(self) -> None:
-        self._set_leden((False, False))
+        self.wiring.set_levels(leden1=False, leden2=False)
         drive(f"{self.name} sync", self._sync, 0.0, "%")
 
     def _judge_gap(self, seconds: float, what_happened: str) -> None:
         if seconds >= self._longest_pause:
             detail = f"the adapter {what_happened} {show(seconds, 's')}, which may have stopped the chip"
             self.faults.begin(_PAUSE, ("long_dark",), detail)
-
-    def _set_leden(self, levels: tuple[bool, bool]) -> None:
-        for (key, pin), high in zip(self._leden.items(), levels, strict=True):
-            drive(f"{self.name} {key}", pin, high)

@@ -59,9 +59,8 @@ def restart_once_drained(sequencer: Sequencer, steps: BD9202Steps) -> None:
     """After an open string, the user's settings may fail just because the output is still charged."""
     parts, wanted = steps.wiring.parts, steps.lit_levels()
     with Trial(sequencer, [0] * len(wanted)) as trial:
-        tester = _Tester(
-            sequencer, steps, trial, drain_time(parts) if "c_out" in parts else _UNKNOWN_RECOVERY_S
-        )
+        drain = drain_time(parts) if "c_out" in parts else _UNKNOWN_RECOVERY_S
+        tester = _Tester(sequencer, steps, trial, drain)
         try:
             tester.start(steps.current.apply, dwell=0.0)
             tester.settle(wanted)
@@ -78,9 +77,9 @@ class _NoVerdictError(Exception):
 class _Tester:
     def __init__(self, sequencer: Sequencer, steps: BD9202Steps, trial: Trial, drain: float) -> None:
         self._sequencer, self._steps, self._trial, self._drain = sequencer, steps, trial, drain
-        self._dwell = _UNKNOWN_DWELL_S
-        if "c_cp2" in steps.wiring.parts:
-            slowest = max(steps.wiring.parts.get(part, 0.0) for part in ("c_cp1", "c_cp2"))
+        self._dwell, parts = _UNKNOWN_DWELL_S, steps.wiring.parts
+        if "c_cp2" in parts:
+            slowest = max(parts.get(part, 0.0) for part in ("c_cp1", "c_cp2"))
             volts, amperes = facts.FILTER_THRESHOLD_SPREAD_V.max, facts.FILTER_CURRENT_SPREAD_A.min
             self._dwell = _BOOST_RISE_S + facts.filter_time(slowest, volts, amperes)
 
@@ -159,8 +158,5 @@ def _find_shorts(tester: _Tester, closed: list[int]) -> tuple[list[int], list[in
     fewer, more = sorted((odd, [n for n in closed if n not in odd]), key=len)
     if fewer and len(fewer) < len(more):
         return fewer, [], "these differ from most of the strings, which were taken to be the good ones"
-    return (
-        [],
-        closed,
-        "FAIL2 falls when they are lit together, but the output drains too fast to tell which is shorted",
-    )
+    why = "FAIL2 falls when they are lit together, but the output drains too fast to tell which is shorted"
+    return [], closed, why

@@ -9,7 +9,7 @@ from rohmled.chips.bd9202.frame import frame_for
 from rohmled.chips.bd9202.port import RegisterPort
 from rohmled.chips.bd9202.steps import BD9202Steps
 from rohmled.driver.channels import ChannelChip
-from rohmled.driver.current import Current, FixedCurrent
+from rohmled.driver.current import Current, CurrentLaw, FixedCurrent
 from rohmled.driver.spec import CURRENT, Tied
 from rohmled.driver.wiring import Wiring
 from rohmled.errors import BoardError, naming_errors
@@ -59,8 +59,8 @@ class BD9202(ChannelChip):
             raise wiring.refuse("spi.verify", "needs readback = true")
         port = RegisterPort(wiring.name, spi, tables, readback=readback, verify=verify)
         wiring.add_enable("en", en)
-        wiring.add_fail_pin("fail1", fail1, facts.FAIL1_CAUSES)
-        wiring.add_fail_pin("fail2", fail2, facts.FAIL2_CAUSES)
+        wiring.watch("fail1", fail1, facts.FAIL1_CAUSES)
+        wiring.watch("fail2", fail2, facts.FAIL2_CAUSES)
         super().__init__(BD9202Steps(wiring, _current(wiring, vset), port), current)
 
     @property
@@ -77,7 +77,7 @@ class BD9202(ChannelChip):
 
         with naming_errors(self.name, "drain"):
             seconds = None if drain is None else _DRAIN(drain)
-        self._steps.require_settings()
+        self._steps.known_levels()
         return diagnosis.diagnose(self._sequencer, self._steps, skip_bad=skip_bad, drain=seconds)
 
     def recover(self) -> None:
@@ -91,17 +91,15 @@ class BD9202(ChannelChip):
 
 
 def _current(wiring: Wiring, vset: hal.AnalogOutput | float | str | None) -> Current:
-    limits = wiring.limits(CURRENT.low, facts.MAX_CURRENT_A)
+    allowed, (lowest, highest) = (CURRENT.low, facts.MAX_CURRENT_A), facts.VSET_RANGE_V
     if vset is None:
-        if math.isfinite(limits.rating):
+        if math.isfinite(wiring.rating):
             raise wiring.refuse("max_current", "cannot be kept without vset and r_set")
-        return FixedCurrent(None, limits)
-    per_output = partial(facts.led_current, r_set=wiring.required("r_set"))
-    lowest, highest = facts.VSET_RANGE_V
-    if not isinstance(vset, int | float | str):
-        return wiring.dac_current("vset", vset, per_output, (lowest, facts.VSET_CLAMP_V), limits)
-    volts = facts.VREF_V if vset == "VREF" else wiring.volts("vset", vset)
-    if not lowest <= volts <= highest:
-        allowed = f'{show(lowest, "V")} to {show(highest, "V")}, or "VREF"'
-        raise wiring.refuse("pins.vset", f"{show(volts, 'V')} is out of range; use {allowed}")
-    return wiring.fixed_current("parts.r_set and pins.vset", per_output(volts), limits)
+        return FixedCurrent(None, allowed, wiring.rating)
+    amperes = partial(facts.led_current, r_set=wiring.required("r_set"))
+    vset = facts.VREF_V if vset == "VREF" else wiring.analog("vset", vset)
+    if isinstance(vset, float) and not lowest <= vset <= highest:
+        remedy = f'use {show(lowest, "V")} to {show(highest, "V")}, or "VREF"'
+        raise wiring.refuse("pins.vset", f"{show(vset, 'V')} is out of range; {remedy}")
+    law = CurrentLaw(amperes, allowed, "parts.r_set and pins.vset", "vset", (lowest, facts.VSET_CLAMP_V))
+    return wiring.current(law, vset)

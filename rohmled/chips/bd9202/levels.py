@@ -34,10 +34,8 @@ class Planner:
     """Finds the fewest writes that reach some levels, ordered so that no string flashes on the way."""
 
     def __init__(self, frame: Frame, paired: bool) -> None:
-        self._paired = paired
-        self._control = control_value(paired)
-        self._control_writes = frame.writes[_PWMCNT_AT]
-        self._leden_writes = frame.writes[_LEDEN_AT]
+        self._paired, self._control = paired, control_value(paired)
+        self._control_writes, self._leden_writes = frame.writes[_PWMCNT_AT], frame.writes[_LEDEN_AT]
         self._outputs = [
             (low_at, high_at, bit, frame.writes[low_at], frame.writes[high_at])
             for low_at, high_at, bit in _OUTPUTS[:: 2 if paired else 1]

@@ -21,13 +21,8 @@ RESET = ((PWMCNT.address, PWMRST), (PWMCNT.address, 0))
 
 class RegisterPort:
     def __init__(self, name: str, spi: hal.SpiDevice, frame: Frame, *, readback: bool, verify: bool) -> None:
-        self.readback = readback
-        self.verify = verify
-        self.cache = [0] * len(ADDRESSES)
-        self.trusted = False
-        self._name = name
-        self.spi = spi
-        self.frame = frame
+        self._name, self.spi, self.frame, self.readback, self.verify = name, spi, frame, readback, verify
+        self.cache, self.trusted = [0] * len(ADDRESSES), False
 
     def encode(self, writes: Sequence[Write]) -> list[bytes]:
         """The cache takes the writes now, so they must be sent next."""

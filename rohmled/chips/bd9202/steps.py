@@ -16,6 +16,7 @@ _GREETING = ((DUTIES[1][0].address, 0x5A), (DUTIES[2][0].address, 0xA5))
 
 
 class BD9202Steps(ChannelSteps):
+    port: RegisterPort
     full = levels.FULL
     wake_time = facts.WAKE_S
     off_time = facts.EN_LOW_S
@@ -25,7 +26,6 @@ class BD9202Steps(ChannelSteps):
     def __init__(self, wiring: Wiring, current: Current, port: RegisterPort) -> None:
         super().__init__(wiring, current)
         self.port, self.paired = port, wiring.outputs_per_string == 2
-        self.can_batch = not port.verify  # a read-back rides with its own writes
         self.duty_lag = facts.longest_pwm_period(wiring.parts.get("r_brt"))
         self._planner = levels.Planner(port.frame, self.paired)
         self._unconnected = [0] * (facts.OUTPUTS // wiring.outputs_per_string - wiring.strings)
@@ -41,12 +41,6 @@ class BD9202Steps(ChannelSteps):
             return None
         lit = self.lit_levels() if self.skipped else levels
         return self._planner.frames(lit + self._unconnected if self._unconnected else lit, self.port.cache)
-
-    def send(self, frames: list[bytes]) -> None:
-        self.port.send(frames)
-
-    def hand_over(self, frames: list[bytes]) -> tuple[hal.SpiDevice, list[bytes]]:
-        return self.port.hand_over(frames)
 
     def needs_load(self) -> bool:
         return self.levels is not None and not self.port.trusted

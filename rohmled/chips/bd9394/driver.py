@@ -3,7 +3,7 @@ from functools import partial
 from rohmled import hal
 from rohmled.chips.bd9394 import facts
 from rohmled.driver.chip import Chip
-from rohmled.driver.current import Current
+from rohmled.driver.current import Current, CurrentLaw
 from rohmled.driver.pwm_steps import PwmSteps
 from rohmled.driver.spec import Tied
 from rohmled.driver.wiring import Wiring
@@ -29,20 +29,18 @@ class BD9394(Chip):
     ) -> None:
         wiring = Wiring(facts.SPEC, name, clock, strings, outputs_per_string, max_current, parts)
         wiring.add_enable("stb", stb)
-        super().__init__(
-            _Steps(wiring, wiring.dimmer("pwm", pwm, facts.PULSES), _current(wiring, nadim)), current
-        )
+        dimmer = wiring.dimmer("pwm", pwm, facts.PULSES)
+        super().__init__(_Steps(wiring, dimmer, _current(wiring, nadim)), current)
 
 
 def _current(wiring: Wiring, nadim: hal.AnalogOutput | float) -> Current:
-    per_output = partial(facts.led_current, r_iset=wiring.required("r_iset"))
-    limits = wiring.limits(facts.MIN_CURRENT_A, facts.MAX_CURRENT_A)
-    if not isinstance(nadim, int | float | str):
-        return wiring.dac_current("nadim", nadim, per_output, facts.NADIM_LINEAR_V, limits)
-    volts = wiring.volts("nadim", nadim)
-    if facts.is_undefined(volts):
-        raise wiring.refuse("pins.nadim", f"{show(volts, 'V')} is undefined; use 0 to 5 V, or 7 to 35 V")
-    return wiring.fixed_current("parts.r_iset and pins.nadim", per_output(volts), limits)
+    amperes = partial(facts.led_current, r_iset=wiring.required("r_iset"))
+    nadim = wiring.analog("nadim", nadim)
+    if isinstance(nadim, float) and facts.is_undefined(nadim):
+        raise wiring.refuse("pins.nadim", f"{show(nadim, 'V')} is undefined; use 0 to 5 V, or 7 to 35 V")
+    allowed = facts.MIN_CURRENT_A, facts.MAX_CURRENT_A
+    law = CurrentLaw(amperes, allowed, "parts.r_iset and pins.nadim", "nadim", facts.NADIM_LINEAR_V)
+    return wiring.current(law, nadim)
 
 
 class _Steps(PwmSteps):
@@ -55,7 +53,8 @@ class _Steps(PwmSteps):
 
     def warn_of_start(self, duty: float | None, *, afresh: bool) -> None:
         """The boost runs only while PWM is high, and must be up before fault detection begins."""
-        duty, t_rise = self.duty if duty is None else self.quantise(duty), self.wiring.parts.get("t_rise")
+        duty = self.duty if duty is None else self.dimmer.quantise(duty)
+        t_rise = self.wiring.parts.get("t_rise")
         if (afresh or not self._has_been_lit) and t_rise and 0 < duty * self._soft_start < t_rise:
             least = show(min(1.0, t_rise / self._soft_start), "%")
             problem = f"starting at {show(duty, '%')} duty, the output may not be up when soft start ends"

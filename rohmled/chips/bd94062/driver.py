@@ -32,14 +32,15 @@ class BD94062(Chip):
     ) -> None:
         wiring = Wiring(facts.SPEC, name, clock, strings, outputs_per_string, max_current, parts)
         wiring.required("r_cs")
-        adim = wiring.volts("adim", adim) if isinstance(adim, int | float | str) else adim
+        adim = wiring.analog("adim", adim)
         wiring.dimmer("pwm", pwm, facts.PULSES[False])  # only to refuse a tied pin
         with naming_errors(wiring.name, "mode", BoardError):
             qr = sel == "high" if mode is None else facts.MODES(mode) == "QR"
         with naming_errors(wiring.name, "over_duty_protection", BoardError):
             protected = dutyon != "high" if over_duty_protection is None else flag(over_duty_protection)
-        wiring.add_fail_pin("failb", failb, facts.FAILB_CAUSES, BD94062Steps.reset_time)
-        super().__init__(BD94062Steps(wiring, pwm, adim, sel, dutyon, Mode(qr, protected)), current)
+        wiring.logic_pins |= {"sel": sel, "dutyon": dutyon}
+        wiring.watch("failb", failb, facts.FAILB_CAUSES, BD94062Steps.reset_time)
+        super().__init__(BD94062Steps(wiring, pwm, adim, Mode(qr, protected)), current)
         self._steps.warn_of_clamp()
 
     @property

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 from rohmled import hal
 from rohmled.chips.bd94062 import facts
-from rohmled.driver.current import Current
+from rohmled.driver.current import Current, CurrentLaw
 from rohmled.driver.dimmer import Dimmer
-from rohmled.driver.outputs import drive
 from rohmled.driver.pwm_steps import PwmSteps
-from rohmled.driver.spec import CURRENT, Tied
+from rohmled.driver.spec import CURRENT
 from rohmled.driver.steps import FailWhileOff, Reset
 from rohmled.driver.wiring import Wiring
 from rohmled.errors import BoardError, RangeError, naming_errors
@@ -26,15 +25,9 @@ class BD94062Steps(PwmSteps):
     fail_while_off = FailWhileOff.VALID  # with a shorted FET, the string is lit whatever PWM does
 
     def __init__(
-        self,
-        wiring: Wiring,
-        pwm: hal.PwmOutput,
-        adim: hal.AnalogOutput | float,
-        sel: hal.OutputPin | Tied,
-        dutyon: hal.OutputPin | Tied,
-        mode: Mode,
+        self, wiring: Wiring, pwm: hal.PwmOutput, adim: hal.AnalogOutput | float, mode: Mode
     ) -> None:
-        self._pwm, self._adim, self._sel, self._dutyon, self.mode = pwm, adim, sel, dutyon, mode
+        self._pwm, self._adim, self.mode = pwm, adim, mode
         super().__init__(wiring, *self._configured(wiring, mode))
         self.steady_at = self.clock.now() + facts.RESTART_S  # VCC may have come up only now
 
@@ -59,47 +52,37 @@ class BD94062Steps(PwmSteps):
 
     def before_enable(self) -> None:
         super().before_enable()  # ADIM first: DUTYON low doubles its clamp
-        self._set_mode_pins(sel=self.mode.qr, dutyon=not self.mode.protected)
+        self.wiring.set_levels(sel=self.mode.qr, dutyon=not self.mode.protected)
 
     def after_disable(self) -> None:
         super().after_disable()
-        self._set_mode_pins(sel=False, dutyon=False)
+        self.wiring.set_levels(sel=False, dutyon=False)
 
     def adopt(self, *, own_enable: bool) -> bool:
         if not super().adopt(own_enable=own_enable):
             return False
-        sel, dutyon = (
-            pin == "high" if isinstance(pin, str) else pin.read() for pin in (self._sel, self._dutyon)
-        )
+        pins = (self.wiring.logic_pins[key] for key in ("sel", "dutyon"))
+        sel, dutyon = (pin == "high" if isinstance(pin, str) else pin.read() for pin in pins)
         self.mode = Mode(sel, not dutyon)
         self.dimmer, self.current = self._configured(self.wiring, self.mode)
         self.steady_at = -math.inf
         return True
 
-    def _set_mode_pins(self, *, sel: bool, dutyon: bool) -> None:
-        drive(f"{self.name} sel", self._sel, sel)
-        drive(f"{self.name} dutyon", self._dutyon, dutyon)
-
     def _configured(self, wiring: Wiring, mode: Mode) -> tuple[Dimmer, Current]:
         """What this setting of SEL and DUTYON allows. Changes nothing."""
         qr, protected = mode
-        wiring.driven("sel", self._sel, qr, f"mode {'QR' if qr else 'CCM'}")
-        wiring.driven(
-            "dutyon", self._dutyon, not protected, f"over_duty_protection = {str(protected).lower()}"
-        )
-        if protected and self._pwm.frequency <= facts.ODP_FREQUENCY_ABOVE_HZ:
+        wiring.driven("sel", wiring.logic_pins["sel"], qr, f"mode {'QR' if qr else 'CCM'}")
+        reason = f"over_duty_protection = {str(protected).lower()}"
+        wiring.driven("dutyon", wiring.logic_pins["dutyon"], not protected, reason)
+        if protected and (hertz := self._pwm.frequency) <= facts.ODP_FREQUENCY_ABOVE_HZ:
             allowed = f"above {show(facts.ODP_FREQUENCY_ABOVE_HZ, 'Hz')} while over-duty protection is on"
-            raise wiring.refuse(
-                "pwm_frequency", f"{show(self._pwm.frequency, 'Hz')} is too low; it must be {allowed}"
-            )
+            raise wiring.refuse("pwm_frequency", f"{show(hertz, 'Hz')} is too low; it must be {allowed}")
         dimmer = wiring.dimmer("pwm", self._pwm, facts.PULSES[protected])
 
-        per_output = partial(facts.led_current, parts=wiring.parts, qr=qr, protected=protected)
-        limits = wiring.limits(CURRENT.low, math.inf)
         volts = facts.ADIM_RANGE_V[protected]
-        if not isinstance(self._adim, float):
-            return dimmer, wiring.dac_current("adim", self._adim, per_output, volts, limits)
-        if self._adim < volts[0]:
+        if isinstance(self._adim, float) and self._adim < volts[0]:
             allowed = f"{show(volts[0], 'V')} to {show(volts[1], 'V')}"
             raise wiring.refuse("pins.adim", f"{show(self._adim, 'V')} is too low; use {allowed}")
-        return dimmer, wiring.fixed_current("parts.r_cs and pins.adim", per_output(self._adim), limits)
+        amperes = partial(facts.led_current, parts=wiring.parts, qr=qr, protected=protected)
+        law = CurrentLaw(amperes, (CURRENT.low, math.inf), "parts.r_cs and pins.adim", "adim", volts)
+        return dimmer, wiring.current(law, self._adim)
