@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 
 from rohmled.errors import RangeError
 from rohmled.sim.clock import VirtualClock
+from rohmled.sim.corners import Columns, Corner, figures_at
 from rohmled.sim.wires import AnalogWire, LogicWire, OpenDrainWire, SpiBus
 
 MAX_VIOLATIONS = 1000  # the first ones tell the story, and memory stays flat
@@ -44,6 +45,8 @@ class Footprint(NamedTuple):
     strings: int | None = None  # how many are connected; None for all
     outputs_per_string: int = 1
     max_current: float | None = None  # the LEDs' rating, per string
+    corner: Corner = "typical"
+    readings: Mapping[str, bool] = MappingProxyType({})  # those of Model.READINGS that differ
 
 
 class Model(ABC):
@@ -57,12 +60,16 @@ class Model(ABC):
     FAULTS: ClassVar[tuple[str, ...]]  # those of the whole chip
     STRING_FAULTS: ClassVar[tuple[str, ...]]
     RULES: ClassVar[tuple[str, ...]]  # every Violation.rule that it can record
+    FIGURES: ClassVar[Mapping[str, Columns]] = {}  # the datasheet's rows, each named with its unit
+    READINGS: ClassVar[Mapping[str, bool]] = {}  # where the datasheet can be read two ways: the usual side
 
     def __init__(self, clock: VirtualClock, footprint: Footprint) -> None:
         self.violations: list[Violation] = []
         self._clock = clock
         self._footprint = footprint
         self._parts = footprint.parts
+        self._figures = figures_at(footprint.corner, self.FIGURES)
+        self._readings = {**self.READINGS, **footprint.readings}
         self._faults: set[tuple[str, int | None]] = set()
         self._broken_rules: set[str] = set()
         self._listeners: list[Callable[[], None]] = []
