@@ -18,6 +18,12 @@ class Mcp4822Model:
         bus.connect(self._shift)
         cs.listen(self._on_select)
 
+    def brown_out(self) -> None:
+        """Lose the supply for a moment: both outputs turn off, and a word in progress is lost."""
+        self._bits = self._length = 0
+        for output in self.outputs.values():
+            output.set(0.0)
+
     def _shift(self, burst: Burst) -> None:
         if not self._cs.high:
             self._bits = self._bits << burst.length | burst.bits
