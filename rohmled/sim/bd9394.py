@@ -1,7 +1,12 @@
 """The BD9394, a four-string boost driver with no fault output, as its wires see it."""
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 from rohmled.sim.clock import VirtualClock
+from rohmled.sim.corners import Columns
 from rohmled.sim.model import Footprint, Model
+from rohmled.sim.output import LedString, OutputStage, rated_current
 from rohmled.sim.timing import TOLERANCE_S, Countdown, measure_pulses
 from rohmled.sim.wires import AnalogWire
 
@@ -17,13 +22,15 @@ MAX_CURRENT_A = 0.150
 MIN_ON_TIME_S = 30e-6
 OSCILLATOR_HZ_OHM = 1.5e10
 FAULT_DELAY_CLOCKS = 4096
-SS_CHARGE_A = 2e-6
-SS_END_V = 3.7
-AUTO_CHARGE_A = 1e-6
-AUTO_END_V = 4.0
+FEEDBACK_V_PER_A = 3.7
+MIN_FEEDBACK_V = 0.3
 
 DEFAULT_R_RT_OHM = 100e3
 DEFAULT_C_SS_F = 47e-9
+# The datasheet's examples boost 14 V to 56 V, with this divider. They name no capacitor and no LED.
+_EXAMPLE_OUTPUT = {"r_ovp_top": 216.7e3, "r_ovp_bottom": 10e3, "c_out": 47e-6}
+_EXAMPLE_STRING = {"leds_per_string": 16, "led_vf": 3.5, "led_resistance": 0.0}
+_EXAMPLE_BOOST_RATIO = 4
 
 _TOLERANCE_V = 1e-9
 _TOLERANCE_A = 1e-9
@@ -43,8 +50,22 @@ class BD9394Model(Model):
         "under_current",
         "short_on_time",
         "start_up_unfinished",
+        "recharge_unfinished",
         "stb_pulsed",
     )
+    # As in the datasheet, a current that leaves a pin is negative: the min column charges fastest.
+    FIGURES: ClassVar[Mapping[str, Columns]] = {
+        "ss_charge_a": Columns(-4e-6, -2e-6, -1e-6),
+        "ss_end_v": Columns(3.3, 3.7, 4.1),
+        "auto_charge_a": Columns(-2e-6, -1e-6, -0.5e-6),
+        "auto_end_v": Columns(3.6, 4.0, 4.4),
+        "oscillator_factor": Columns(142.5 / 150, 1.0, 157.5 / 150),
+        "analog_current_factor": Columns(0.98, 1.0, 1.02),
+        "fixed_current_factor": Columns(0.97, 1.0, 1.03),
+        "feedback_factor": Columns(0.35 / 0.37, 1.0, 0.39 / 0.37),
+        "led_open_v": Columns(0.05, 0.2, 0.285),
+        "ocp_v": Columns(0.40, 0.45, 0.50),
+    }
 
     def __init__(self, clock: VirtualClock, footprint: Footprint) -> None:
         super().__init__(clock, footprint)
@@ -54,36 +75,73 @@ class BD9394Model(Model):
         self._stb_was_high = False
         measure_pulses(clock, self._pwm, self._check_pulse)
 
-        # The tolerance lets a start-up that needs the whole soft start win the tie.
-        soft_start_s = self._parts.get("c_ss", DEFAULT_C_SS_F) * SS_END_V / SS_CHARGE_A + TOLERANCE_S
-        self._soft_start = Countdown(clock, soft_start_s, self._end_soft_start)
-        self._rise = Countdown(clock, self._parts.get("t_rise", 0.0), self._refresh)
-        self._output_up = False
-        self._fault_delayed_start = False
+        figures, parts = self._figures, self._parts
+        self._string, self._output = self._build_output()
+        self._started_up = False
+        self._fault_held_boost = False
         self._unused: set[int] = set()
 
-        delay_s = FAULT_DELAY_CLOCKS * self._parts.get("r_rt", DEFAULT_R_RT_OHM) / OSCILLATOR_HZ_OHM
+        soft_start_s = parts.get("c_ss", DEFAULT_C_SS_F) * figures["ss_end_v"] / -figures["ss_charge_a"]
+        # The tolerance lets a start-up that needs the whole soft start win the tie.
+        self._soft_start = Countdown(clock, soft_start_s + TOLERANCE_S, self._end_soft_start)
+        oscillator_hz = figures["oscillator_factor"] * OSCILLATOR_HZ_OHM / parts.get("r_rt", DEFAULT_R_RT_OHM)
+        delay_s = FAULT_DELAY_CLOCKS / oscillator_hz
+        self._recharge = Countdown(clock, delay_s, self._report_slow_recharge)
         self._led_counters = {
             output: Countdown(clock, delay_s, self._refresh) for output in range(1, self.OUTPUTS + 1)
         }
         self._scp_counter = Countdown(clock, delay_s, self._refresh)
         self._fb_counter = Countdown(clock, delay_s, self._refresh)
         self._counters = (*self._led_counters.values(), self._scp_counter, self._fb_counter)
-        restart_s = self._parts.get("c_auto", 0.0) * AUTO_END_V / AUTO_CHARGE_A
+        restart_s = parts.get("c_auto", 0.0) * figures["auto_end_v"] / -figures["auto_charge_a"]
         self._auto = Countdown(clock, restart_s, self._release_latches)
         self._refresh()
 
+    def _build_output(self) -> tuple[LedString, OutputStage]:
+        parts = self._parts
+        leds = parts if parts.keys() >= {"leds_per_string", "led_vf"} else _EXAMPLE_STRING
+        fixed_a = self._set_current() if self._nadim.tied else None
+        rated_a = rated_current(self._footprint, fixed_a, MAX_CURRENT_A)
+        string = LedString(leds, rated_a)
+        assumed = _EXAMPLE_OUTPUT | {"v_in": string.voltage(rated_a) / _EXAMPLE_BOOST_RATIO}
+        limit_a = self._figures["ocp_v"] / parts["r_cs"] if "r_cs" in parts else None
+        return string, OutputStage(self._clock, parts, assumed, self._refresh, limit_a=limit_a)
+
     def _output_currents(self) -> list[float]:
-        lit = self._driven_outputs() - self._open_outputs() if self._output_up else set()
-        mean = self._set_current() * self._pwm.value.duty
+        lit = self._driven_outputs() - self._open_outputs() if self._started_up else set()
+        mean = self._sink_current() * self._pwm.value.duty * self._supplied_share()
         return [mean if output in lit else 0.0 for output in self._led_counters]
 
+    @property
+    def _fixed_mode(self) -> bool:
+        return self._nadim.value >= NADIM_FIXED_MIN_V - _TOLERANCE_V
+
     def _set_current(self) -> float:
-        volts = self._nadim.value
-        if volts >= NADIM_FIXED_MIN_V - _TOLERANCE_V:
+        """What the host asks of one output, by the typical formula."""
+        if self._fixed_mode:
             return FIXED_GAIN_V / self._parts["r_iset"]
-        share = (NADIM_ZERO_CURRENT_V - min(volts, NADIM_ANALOG_MAX_V)) / NADIM_SPAN_V
+        share = (NADIM_ZERO_CURRENT_V - min(self._nadim.value, NADIM_ANALOG_MAX_V)) / NADIM_SPAN_V
         return ANALOG_GAIN_V / self._parts["r_iset"] * share
+
+    def _sink_current(self) -> float:
+        factor = self._figures["fixed_current_factor" if self._fixed_mode else "analog_current_factor"]
+        return self._set_current() * factor
+
+    def _string_current(self) -> float:
+        return self._sink_current() * self._footprint.outputs_per_string
+
+    def _feedback_v(self) -> float:
+        return max(MIN_FEEDBACK_V, FEEDBACK_V_PER_A * self._set_current()) * self._figures["feedback_factor"]
+
+    def _open_v(self) -> float:
+        """The two columns overlap by a millivolt, but no chip reads a regulated pin as open."""
+        return min(self._figures["led_open_v"], self._feedback_v())
+
+    def _supplied_share(self) -> float:
+        """How much of its current a good string gets. Under 1, its pin reads as open."""
+        if self._has("ovp"):
+            return 1.0
+        return self._string.share_of(self._string_current(), self._output.volts, self._open_v())
 
     def _halted(self) -> bool:
         """Whether a protection keeps every output dark."""
@@ -105,7 +163,7 @@ class BD9394Model(Model):
         self._check_stb()
         if not self._stb.high or self._stb.value.pulsing or any(map(self._has, _RESETTING_FAULTS)):
             self._discharge()
-            for timer in (*self._counters, self._auto):
+            for timer in (*self._counters, self._auto, self._recharge):
                 timer.reset()
             return
         if self._scp_counter.expired:
@@ -113,40 +171,62 @@ class BD9394Model(Model):
         elif self._pwm.high:
             self._soft_start.run()
         if self._soft_start.running or self._soft_start.expired:
-            self._raise_output()
+            self._run_boost()
             self._count_faults()
         if self._auto.seconds and any(counter.expired for counter in self._counters):
             self._auto.run()
 
     def _discharge(self) -> None:
         self._soft_start.reset()
-        self._rise.reset()
-        self._output_up = self._fault_delayed_start = False
+        self._output.discharge()
+        self._started_up = self._fault_held_boost = False
         self._unused = set()
 
-    def _raise_output(self) -> None:
-        if self._output_up:
-            return
-        self._fault_delayed_start |= self._halted()
-        boost_share = 0.0 if self._halted() else self._pwm.value.duty
-        if self._rise.expired or self._has("ovp") or (boost_share and not self._rise.seconds):
-            self._output_up = True
+    def _run_boost(self) -> None:
+        if self._has("scp"):
+            self._output.discharge()
+        string_v = self._string.voltage(self._string_current())
+        target_v = string_v + self._feedback_v()
+        duty = 0.0 if self._halted() else self._pwm.value.duty
+        load_a = self._sink_current() * duty * len(self._driven_outputs() - self._open_outputs())
+        self._output.regulate(target_v, duty, load_a, watch=[string_v + self._open_v()])
+
+        regulating = self._has("ovp") or (duty > 0 and self._output.volts >= target_v)
+        self._fault_held_boost = self._halted() or (self._fault_held_boost and not regulating)
+        if regulating and not self._started_up:
+            self._started_up = True
             if not self._soft_start.expired:
                 self._unused = self._open_outputs()
-        else:
-            self._rise.run(boost_share)
+
+    @property
+    def _host_runs_boost(self) -> bool:
+        return not (self._fault_held_boost or self._pwm.tied)
 
     def _end_soft_start(self) -> None:
-        if not (self._output_up or self._fault_delayed_start or self._pwm.tied):
+        if self._host_runs_boost and not self._started_up:
             detail = (
                 f"the output was still rising when soft start ended, at a duty of {self._pwm.value.duty:.2%}"
             )
             self._violate("start_up_unfinished", detail)
         self._refresh()
 
+    def _report_slow_recharge(self) -> None:
+        detail = (
+            f"the output rose again too slowly for open detection, at a duty of {self._pwm.value.duty:.2%}"
+        )
+        self._violate("recharge_unfinished", detail)
+
     def _count_faults(self) -> None:
+        starved = self._soft_start.expired and self._supplied_share() < 1 and bool(self._driven_outputs())
+        # It starts before the counters that it shadows, so that it also expires before they stop it.
+        self._recharge.run_while(
+            starved
+            and self._started_up
+            and self._host_runs_boost
+            and (self._pwm.high or self._recharge.running)
+        )
         causes = {self._scp_counter: self._has("scp"), self._fb_counter: self._has("fb_overshoot")}
-        abnormal = self._abnormal_outputs() if self._soft_start.expired else set()
+        abnormal = self._abnormal_outputs(starved) if self._soft_start.expired else set()
         for output, counter in self._led_counters.items():
             # It takes PWM high to see an LED fault, but PWM low does not stop a count that has begun.
             causes[counter] = output in abnormal and (self._pwm.high or counter.running)
@@ -154,10 +234,10 @@ class BD9394Model(Model):
             if not counter.expired:
                 counter.run_while(present)
 
-    def _abnormal_outputs(self) -> set[int]:
+    def _abnormal_outputs(self, starved: bool) -> set[int]:
         """Those whose pin, while lit, is under the open threshold or over the short threshold."""
         driven = self._driven_outputs()
-        if not self._output_up:
+        if starved:
             return driven
         opened = driven & self._open_outputs()
         shorted = (driven & self._outputs_with("led_short")) - opened

@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from rohmled.sim.bd9394 import BD9394Model
@@ -10,18 +12,22 @@ SOFT_START = 0.185  # 0.1 uF to 3.7 V at 2 uA
 FAULT_DELAY = 0.02048  # 4096 clocks at 200 kHz
 C_AUTO, RESTART = 0.1e-6, 0.4
 MARGIN = 1e-5
+ASSUMED_RC = 226.7e3 * 47e-6
+STRING = {"leds_per_string": 16, "led_vf": 3.5}
+BOOST = {"v_in": 14.0, "r_cs": 0.1, "c_out": 100e-6, "led_resistance": 0.0, **STRING}
 ALL_LIT, DARK = [100] * 4, [0] * 4
 
 
 class Bench:
-    def __init__(self, nadim=2.62, tied=(), parts=PARTS, layout=None, **more_parts):
+    def __init__(self, nadim=2.62, tied=(), parts=PARTS, layout=None, corner="typical", **more_parts):
         self.clock = VirtualClock()
         self.stb, self.pwm = (
             LogicWire(HIGH, tied=True) if p in tied else LogicWire() for p in ("stb", "pwm")
         )
         self.nadim = AnalogWire(nadim, tied="nadim" in tied)
         logic, analog = {"stb": self.stb, "pwm": self.pwm}, {"nadim": self.nadim}
-        self.model = BD9394Model(self.clock, Footprint(parts | more_parts, logic, analog, **(layout or {})))
+        footprint = Footprint(parts | more_parts, logic, analog, corner=corner, **(layout or {}))
+        self.model = BD9394Model(self.clock, footprint)
 
     def start(self, duty=1.0):
         self.stb.drive(True)
@@ -34,6 +40,11 @@ class Bench:
 
     def wait(self, seconds):
         self.clock.sleep(seconds)
+
+    def dark_for(self, seconds):
+        self.pwm.drive(False)
+        self.wait(seconds)
+        return self
 
     def cycle_stb(self):
         self.stb.drive(False)
@@ -48,6 +59,9 @@ class Bench:
         before = self.milliamps()
         self.wait(2 * MARGIN)
         return before, self.milliamps()
+
+    def lit_around(self, seconds):
+        return tuple(milliamps[0] > 0 for milliamps in self.around(seconds))
 
     def rules(self):
         return [violation.rule for violation in self.model.violations]
@@ -111,9 +125,8 @@ def test_start_up_stretches_by_the_duty(duty, seconds):
 def test_start_up_pauses_while_pwm_is_low():
     bench = Bench(t_rise=0.01).start()
     bench.wait(0.004)
-    bench.pwm.drive(False)
-    bench.wait(0.1)
-    assert bench.start().around(0.006) == (DARK, ALL_LIT)
+    volts = (14 + 0.4 * 42.37) * math.exp(-0.1 / ASSUMED_RC)
+    assert bench.dark_for(0.1).start().around(0.01 * (56.37 - volts) / 42.37) == (DARK, ALL_LIT)
 
 
 def test_stb_low_discharges_the_output():
@@ -226,8 +239,9 @@ def test_lasting_fault_is_retried_each_auto_period():
     assert bench.around(FAULT_DELAY) == (ALL_LIT, [0, 100, 100, 100])
 
 
-@pytest.mark.parametrize(("fault", "rise"), [("scp", 0.01), ("fb_overshoot", 0)])
+@pytest.mark.parametrize(("fault", "rise"), [("scp", 0.01), ("fb_overshoot", 0.45e-3)])
 def test_only_scp_restarts_from_a_discharged_output(fault, rise):
+    """The divider alone takes 2.08 V in 0.4 s, of which 1.91 V must come back."""
     bench = Bench(c_auto=C_AUTO, t_rise=0.01).settle()
     bench.model.inject(fault)
     bench.wait(0.1)
@@ -273,7 +287,7 @@ def test_short_in_a_lone_string_is_not_seen():
     ("fault", "during"), [("iset_short", DARK), ("ocp", DARK), ("tsd", DARK), ("ovp", ALL_LIT)]
 )
 def test_untimed_fault_ends_with_its_cause(fault, during):
-    bench = Bench(t_rise=0.01).settle()
+    bench = Bench().settle()
     bench.model.inject(fault)
     assert bench.milliamps() == during
     bench.wait(1)
@@ -291,6 +305,131 @@ def test_under_voltage_resets_the_chip(fault):
     assert bench.milliamps() == DARK
     bench.model.clear()
     assert bench.around(0.01) == (DARK, ALL_LIT)
+
+
+class TestCorners:
+    @pytest.mark.parametrize(
+        ("corner", "nadim", "milliamps"),
+        [("low", 2.62, 98), ("high", 2.62, 102), ("low", 7.0, 97), ("high", 7.0, 103)],
+    )
+    def test_current(self, corner, nadim, milliamps):
+        assert Bench(nadim, corner=corner).start().milliamps() == [milliamps] * 4
+
+    @pytest.mark.parametrize(("corner", "r_iset"), [("high", 50e3), ("low", 250e3)])
+    def test_the_current_rules_judge_what_the_host_set(self, corner, r_iset):
+        assert Bench(7.0, corner=corner, r_iset=r_iset).start().rules() == []
+
+    @pytest.mark.parametrize(
+        ("corner", "soft_start", "hertz", "restart"),
+        [("low", 0.0825, 190e3, 0.18), ("high", 0.41, 210e3, 0.88)],
+    )
+    def test_timers(self, corner, soft_start, hertz, restart):
+        bench = Bench(corner=corner, c_auto=C_AUTO).start()
+        bench.model.inject("led_short", 1)
+        assert bench.lit_around(soft_start + 4096 / hertz) == (True, False)
+        assert bench.lit_around(restart - MARGIN) == (False, True)
+
+    @pytest.mark.parametrize(
+        ("corner", "limit", "output"), [("low", 4.0, 56.35), ("typical", 4.5, 56.37), ("high", 5.0, 56.39)]
+    )
+    def test_the_parts_give_the_rise(self, corner, limit, output):
+        seconds = 100e-6 * (output - 14) / (0.9 * limit * 14 / output)
+        assert Bench(corner=corner, **BOOST).start(0.1).lit_around(seconds / 0.1) == (False, True)
+
+    @pytest.mark.parametrize(
+        ("corner", "regulated", "threshold"),
+        [("low", 0.35, 0.05), ("typical", 0.37, 0.2), ("high", 0.39, 0.285)],
+    )
+    @pytest.mark.parametrize(("share", "lit"), [(0.99, True), (1.01, False)])
+    def test_the_dark_that_takes_a_pin_to_the_open_threshold(self, corner, regulated, threshold, share, lit):
+        bench = Bench(corner=corner, t_rise=0.01).settle()
+        bench.dark_for(share * ASSUMED_RC * math.log((56 + regulated) / (56 + threshold)))
+        assert any(bench.start().milliamps()) == lit
+
+    @pytest.mark.parametrize("seed", range(16))
+    def test_no_seed_reads_a_regulated_pin_as_open(self, seed):
+        bench = Bench(5.0, corner=seed, t_rise=0.005, **STRING).start(0.1)
+        bench.wait(2)
+        assert bench.milliamps() in ([4.6] * 4, [4.8] * 4)  # 4.71 mA, 2 % up or down
+
+    @pytest.mark.parametrize(("corner", "duty"), [("low", 0.0607), ("typical", 0.0271), ("high", 0.0122)])
+    def test_the_least_duty_that_starts(self, corner, duty):
+        bench = Bench(corner=corner, t_rise=0.005).start(duty)
+        bench.wait(1)
+        assert all(bench.milliamps())
+
+    @pytest.mark.provokes("start_up_unfinished")
+    @pytest.mark.parametrize(("corner", "duty"), [("low", 0.04), ("typical", 0.02), ("high", 0.011)])
+    def test_a_lower_duty_latches_dark(self, corner, duty):
+        bench = Bench(corner=corner, t_rise=0.005).start(duty)
+        bench.wait(1)
+        assert bench.milliamps() == DARK
+
+    @pytest.mark.provokes("start_up_unfinished")
+    @pytest.mark.parametrize("corner", ["low", "typical", "high"])
+    def test_a_duty_lowered_during_soft_start_latches_dark(self, corner):
+        bench = Bench(corner=corner, t_rise=0.005).start(0.5)
+        bench.wait(0.002)
+        bench.start(0.006).wait(1)
+        assert bench.milliamps() == DARK
+
+
+class TestRecharge:
+    """From 14 V the output needs 99.6 % of t_rise to lift the pins over 0.2 V, and has 20.48 ms for it."""
+
+    @pytest.fixture
+    def drained(self):
+        return Bench(t_rise=0.01).settle().dark_for(60)
+
+    def test_a_high_duty_beats_the_fault_delay(self, drained):
+        assert drained.start(0.49).around(0.01 * 42.2 / 42.37 / 0.49) == (DARK, [49] * 4)
+        drained.wait(1)
+        assert drained.milliamps() == [49] * 4
+
+    @pytest.mark.provokes("recharge_unfinished")
+    def test_a_lower_duty_latches_every_string_as_open(self, drained):
+        drained.start(0.48).wait(1)
+        assert (drained.start().milliamps(), drained.rules()) == (DARK, ["recharge_unfinished"])
+
+    @pytest.mark.provokes("recharge_unfinished")
+    def test_the_count_runs_on_when_the_light_is_taken_back(self, drained):
+        drained.start().wait(0.001)
+        drained.dark_for(FAULT_DELAY).start().wait(1)
+        assert drained.milliamps() == DARK
+
+    def test_a_restart_through_stb_masks_open_detection_again(self, drained):
+        drained.cycle_stb()
+        drained.start(0.06).wait(1)
+        assert drained.milliamps() == [6] * 4
+
+    def test_an_immediate_rise_never_fails(self):
+        assert Bench().settle().dark_for(60).start(0.01).milliamps() == [1] * 4
+
+    def test_the_boards_own_parts_set_the_drain(self):
+        bench = Bench(t_rise=0.01, c_out=10e-6, r_ovp_top=95e3, r_ovp_bottom=5e3).settle().dark_for(1)
+        assert bench.start().around(0.01 * (56.2 - 56.37 / math.e) / 42.37) == (DARK, ALL_LIT)
+
+    def test_an_output_that_a_fault_drained_is_no_violation(self):
+        bench = Bench(t_rise=0.01).settle().start(0.1)
+        bench.model.inject("tsd")
+        bench.wait(60)
+        bench.model.clear()
+        bench.wait(1)
+        assert (bench.milliamps(), bench.rules()) == (DARK, [])
+
+    def test_a_rise_in_current_waits_for_the_output(self):
+        bench = Bench(5.0, t_rise=0.01, **STRING).settle()
+        bench.nadim.set(2.62)
+        assert bench.milliamps() == [48.7] * 4  # 47.1 mA, and the pin's spare 0.1 V across 64 ohms
+        bench.wait(1)
+        assert bench.milliamps() == ALL_LIT
+
+    @pytest.mark.provokes("recharge_unfinished")
+    def test_a_rise_in_current_at_a_low_duty_latches(self):
+        bench = Bench(5.0, t_rise=0.01, **STRING).settle().start(0.02)
+        bench.nadim.set(2.62)  # 3.3 V more takes 42 ms
+        bench.wait(1)
+        assert bench.milliamps() == DARK
 
 
 @pytest.mark.provokes("over_current")
