@@ -1,19 +1,11 @@
-"""The BD9202's boost output: a capacitor that is charged at once, and drains only through its loads."""
+"""The BD9202's boost converter, and what its comparators make of the LED pins."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from rohmled.clock import Appointment
-from rohmled.sim.clock import VirtualClock
-from rohmled.sim.timing import TOLERANCE_S
+from rohmled.sim.output import OutputStage
 
-_LED_PIN_REGULATED_V = 0.75
-_LED_PIN_OPEN_V = 0.2
-_LED_PIN_SHORT_V = 4.0
-_OVP_PIN_OPEN_V = 1.7
-_OVP_PIN_TRIP_V = 2.0
-
+_OPEN_SHARE_OF_OVP = 0.85
 _TOLERANCE_V = 1e-9
 
 
@@ -25,69 +17,40 @@ class Load(NamedTuple):
 
 
 class BoostOutput:
-    """Calls `on_drained` when a lit output's pin has fallen out of the range that reads as a short."""
+    """The duties say for what share of the time some pin reads as open or short."""
 
-    def __init__(
-        self, clock: VirtualClock, parts: Mapping[str, float], on_drained: Callable[[], None]
-    ) -> None:
-        self._clock = clock
-        self._on_drained = on_drained
-        self._divider_ohm = parts["r_ovp_top"] + parts["r_ovp_bottom"]
-        self._time_constant_s = self._divider_ohm * parts["c_out"]
-        self._input_v = parts["v_in"]
-        divider_ratio = self._divider_ohm / parts["r_ovp_bottom"]
-        self._open_detection_v = _OVP_PIN_OPEN_V * divider_ratio
-        self.input_trips_ovp = self._input_v > _OVP_PIN_TRIP_V * divider_ratio
+    def __init__(self, stage: OutputStage, parts: Mapping[str, float], figures: Mapping[str, float]) -> None:
+        self._stage = stage
+        self._regulated_v = figures["led_control_v"]
+        self._short_v = figures["led_short_v"] - _TOLERANCE_V
+        ovp_v = figures["ovp_v"] * (parts["r_ovp_top"] + parts["r_ovp_bottom"]) / parts["r_ovp_bottom"]
+        self._open_detection_v = _OPEN_SHARE_OF_OVP * ovp_v
+        self.input_trips_ovp = parts["v_in"] > ovp_v
         # A taller string still has its pin at the open level when the output arms open detection.
-        self.max_forward_voltage = max(self._open_detection_v, self._input_v) - _LED_PIN_OPEN_V
-        self.suspect_duty = 0.0  # the share of the time in which some pin reads as open or short
-        self._volts = self._floor_v = self._input_v
-        self._load_a = 0.0
-        self._since = clock.now()
-        self._timer: Appointment | None = None
+        self.max_forward_voltage = max(self._open_detection_v, parts["v_in"]) - figures["led_open_v"]
+        self.lasting_duty = 0.0
+        self.passing_duty = 0.0  # of shorts that end as the output drains
 
     def supply(self, loads: Sequence[Load], amperes: float) -> None:
         """From now on feed these loads, each of which takes `amperes` while it is on and conducts."""
-        self._drain_until_now()
-        self._floor_v, self._load_a, self.suspect_duty = self._input_v, 0.0, 0.0
+        target_v = boost_duty = load_a = 0.0
+        suspects: dict[float, float] = {}  # output voltage from which a pin reads as faulty -> its duty
         for forward_voltage, duty in loads:
             if forward_voltage > self.max_forward_voltage:
-                needed_v = self._open_detection_v
-                self.suspect_duty = max(self.suspect_duty, duty)
+                needed_v = faulty_v = self._open_detection_v
             else:
-                needed_v = forward_voltage + _LED_PIN_REGULATED_V
-                self._load_a += amperes * duty
-            if needed_v > self._floor_v:
-                self._floor_v = needed_v
-        self._volts = max(self._volts, self._floor_v)
-        self._watch_for_shorts(loads)
+                needed_v, faulty_v = forward_voltage + self._regulated_v, forward_voltage + self._short_v
+                load_a += amperes * duty
+            if duty > suspects.get(faulty_v, 0.0):
+                suspects[faulty_v] = duty
+                target_v, boost_duty = max(target_v, needed_v), max(boost_duty, duty)
+        self._stage.regulate(target_v, boost_duty, load_a, watch=suspects)
 
-    def _watch_for_shorts(self, loads: Sequence[Load]) -> None:
-        if self._timer:
-            self._timer.cancel()
-            self._timer = None
-        headroom_v = _LED_PIN_SHORT_V - _TOLERANCE_V
-        shorts = [load for load in loads if self._volts - load.forward_voltage >= headroom_v]
-        if not shorts:
-            return
-        self.suspect_duty = max(self.suspect_duty, *(load.duty for load in shorts))
-        first_release_v = max(load.forward_voltage for load in shorts) + headroom_v
-        if first_release_v > self._floor_v:
-            self._timer = self._clock.after(self._time_to(first_release_v) + TOLERANCE_S, self._on_drained)
-
-    @property
-    def _asymptote_v(self) -> float:
-        """Where the divider and the loads would take the output, if nothing held it up."""
-        return -self._load_a * self._divider_ohm
-
-    def _drain_until_now(self) -> None:
-        now = self._clock.now()
-        if self._volts > self._floor_v:
-            fall = (self._volts - self._asymptote_v) * -math.expm1(
-                (self._since - now) / self._time_constant_s
-            )
-            self._volts = max(self._floor_v, self._volts - fall)
-        self._since = now
-
-    def _time_to(self, volts: float) -> float:
-        return self._time_constant_s * math.log1p((self._volts - volts) / (volts - self._asymptote_v))
+        self.lasting_duty = self.passing_duty = 0.0
+        for faulty_v, duty in suspects.items():
+            if self._stage.volts < faulty_v:
+                continue
+            if self._stage.settled_v < faulty_v:
+                self.passing_duty = max(self.passing_duty, duty)
+            else:
+                self.lasting_duty = max(self.lasting_duty, duty)

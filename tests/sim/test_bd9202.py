@@ -25,6 +25,7 @@ class Bench:
         self,
         *,
         vset=1.65,
+        dac=False,
         parts=(),
         frame="R0AAAAAADDDDDDDD",
         select_high=True,
@@ -39,7 +40,7 @@ class Bench:
         self.cs = LogicWire()
         self.cs.drive(not select_high)
         self.en = LogicWire(HIGH, tied=True) if en_tied else LogicWire()
-        self.vset = None if vset is None else AnalogWire(vset)
+        self.vset = None if vset is None else AnalogWire(0.0 if dac else vset, tied=not dac)
         self.fail = {1: OpenDrainWire(), 2: OpenDrainWire()}
         self.model = BD9202Model(
             self.clock,
@@ -54,6 +55,8 @@ class Bench:
         )
         if enable and not en_tied:
             self.enable()
+        if enable and dac:
+            self.vset.set(vset)
 
     def enable(self):
         self.en.drive(True)
@@ -216,7 +219,8 @@ class TestCurrent:
         bench.write(0x01, 0x01)
         assert bench.model.currents() == lit({1: 1}, milliamperes / 1e3)
 
-    def test_it_follows_vset(self, bench):
+    def test_it_follows_vset(self):
+        bench = Bench(dac=True)
         bench.write(0x01, 0x01)
         bench.vset.set(1.0)
         assert bench.model.currents() == lit({1: 1}, 0.0452)
@@ -381,6 +385,24 @@ class TestProtection:
         bench.write(0x01, 0xFF)
         assert (bench.failing_after(1), bench.model.currents()) == (NO_FAIL, pytest.approx([FULL] * 8))
 
+    @pytest.mark.parametrize(("fault", "string", "pins"), LATCHING)
+    @pytest.mark.parametrize("reset", ["en", "uvlo", "vreg_uvlo", "tsd"])
+    def test_in_the_other_reading_a_latch_outlasts_pwmrst(self, fault, string, pins, reset):
+        bench = Bench(readings={"pwmrst_clears_latches": False})
+        bench.write(0x01, 0xFF)
+        bench.model.inject(fault, string)
+        bench.wait(1e-3)
+        bench.model.clear()
+        bench.reset()
+        assert (bench.failing_after(100), bench.model.registers) == (pins, CLEARED)
+        bench.write(0x01, 0x01)
+        assert bench.model.currents() == lit({1: fault == "ocp"})
+        if reset == "en":
+            bench.en.drive(False)
+        else:
+            bench.model.inject(reset)
+        assert bench.failing() == NO_FAIL
+
     def test_a_lasting_ovp_returns_after_a_reset_even_in_the_dark(self, bench):
         bench.model.inject("ovp")
         bench.wait(1e-3)
@@ -503,6 +525,176 @@ class TestBoostOutput:
     def test_an_input_above_the_ovp_level_trips_it(self, r_ovp_top, pins):
         assert Bench(parts={"r_ovp_top": r_ovp_top}).failing() == pins
 
+    @pytest.mark.parametrize(("v_in", "pins"), [(23.1, NO_FAIL), (24.0, FAIL2)])
+    def test_on_a_high_supply_a_short_fails_alone(self, v_in, pins):
+        bench = Bench(parts={"v_in": v_in, "leds_per_string": 8})  # six LEDs take 19.2 V
+        bench.model.inject("led_short", 3)
+        bench.write(0x01, 0b100)
+        assert bench.failing_after(1) == pins
+
+
+class TestRise:
+    def test_the_light_follows_the_output(self):
+        bench = Bench(parts={"t_rise": 0.01515})  # 1 V a millisecond, from 24 V
+        bench.write(0x01, 0x01)
+        assert bench.model.currents() == DARK
+        bench.wait(0.0136)  # 1 V short of 38.4 V and the pin's 0.2 V, across 48 ohms
+        assert bench.model.currents() == lit({1: 1}, FULL - 1 / 48)
+        assert (bench.failing_after(0.0011), bench.model.currents()) == (NO_FAIL, lit({1: 1}))
+
+    def test_the_longest_duty_runs_the_boost(self):
+        bench = Bench(parts={"t_rise": 0.01})
+        bench.pwm(1, 256)
+        bench.pwm(2, 512)
+        bench.wait(0.013)
+        assert bench.model.currents() == DARK
+        bench.wait(0.007)
+        assert bench.model.currents() == lit({1: 0.25, 2: 0.5})
+
+    @pytest.mark.parametrize(
+        ("corner", "sense", "ovp", "cp2"),
+        [("low", 0.1, 1.85, 24.3e-6), ("typical", 0.2, 2.0, FILTER), ("high", 0.3, 2.15, 118.8e-6)],
+    )
+    def test_an_open_shows_only_once_the_output_has_reached_85_percent_of_ovp(self, corner, sense, ovp, cp2):
+        parts = {"v_in": 24.0, "r_cs": 0.051, "leds_per_string": 12, "led_vf": 3.2}
+        bench = Bench(corner=corner, parts=parts)
+        bench.model.inject("led_open", 1)
+        bench.write(0x01, 0x01)
+        volts = 0.85 * ovp * 29
+        assert bench.falls_after(220e-6 * (volts - 24) / (0.9 * sense / 0.051 * 24 / volts) + cp2, FAIL2)
+
+
+class TestFallInCurrent:
+    """With 68k, 1.74 V gives 149.8 mA. A string's 48 ohms add 3.25 V to its pin for a fall of 67.7 mA."""
+
+    @staticmethod
+    def bright(**parts):
+        bench = Bench(dac=True, vset=1.74, parts={"r_set": 68e3, **parts})
+        bench.write(0x01, 0xFF)
+        return bench
+
+    @pytest.mark.parametrize(
+        ("parts", "vset", "pins"),
+        [
+            ({}, 0.915, FAIL2),  # to 75 mA
+            ({}, 1.0, NO_FAIL),  # to 82.7 mA
+            ({"c_out": 4.7e-6}, 0.915, NO_FAIL),
+            ({"led_resistance": 3.0}, 0.915, NO_FAIL),
+        ],
+    )
+    def test_one_step_can_latch_a_short(self, parts, vset, pins):
+        bench = self.bright(**parts)
+        bench.vset.set(vset)
+        assert bench.failing_after(1) == pins
+
+    def test_a_ramp_of_2_ma_a_millisecond_does_not(self):
+        bench = self.bright()
+        for step in range(1, 38):
+            bench.vset.set(1.74 - 0.022 * step)
+            bench.wait(1e-3)
+        assert bench.failing_after(1) == NO_FAIL
+
+    def test_a_step_in_the_dark_latches_at_the_next_light(self):
+        bench = self.bright()
+        bench.write(0x01, 0x00)
+        bench.vset.set(0.915)
+        assert bench.failing_after(0.1) == NO_FAIL
+        bench.write(0x01, 0xFF)
+        assert bench.falls_after(FILTER, FAIL2)
+
+    @pytest.mark.parametrize(("c_out", "pins"), [(80e-6, NO_FAIL), (110e-6, FAIL2)])
+    @pytest.mark.parametrize("phase", [0.0, 0.5])
+    def test_the_duty_slows_the_drain_and_the_filter_alike(self, c_out, pins, phase):
+        bench = self.bright(c_out=c_out)  # 600 mA for 54 us takes 0.34 V from 95 uF
+        for output in range(1, 9):
+            bench.pwm(output, 100)
+        bench.write(0x01, 0x00)
+        bench.wait_for_phase(phase)
+        bench.vset.set(0.915)
+        assert bench.failing_after(1) == pins
+
+    @pytest.mark.parametrize(("rating", "pins"), [(None, FAIL2), (0.08, NO_FAIL)])
+    def test_with_a_dac_led_vf_holds_at_the_rating_or_150_ma(self, rating, pins):
+        bench = Bench(dac=True, parts={"v_in": 39.1}, max_current=rating)  # 35.03 V or 38.39 V at 79.78 mA
+        bench.write(0x01, 0x01)
+        assert bench.failing_after(1) == pins
+
+
+class TestCorners:
+    """The strings have no slope here, so that the corner's current does not move their voltage."""
+
+    @staticmethod
+    def at(corner, **parts):
+        return Bench(corner=corner, parts={"led_resistance": 0.0, **parts})
+
+    @pytest.mark.parametrize(
+        ("corner", "vset", "milliamperes"),
+        [
+            ("low", 1.65, 79.78 * 0.95),
+            ("high", 1.65, 79.78 * 1.05),
+            ("low", None, 75.524 * 0.95),
+            ("high", None, 78.716 * 1.05),
+            ("low", 2.4, 87.76 * 0.95),
+            ("high", 2.4, 109.04 * 1.05),
+        ],
+    )
+    def test_current(self, corner, vset, milliamperes):
+        bench = Bench(corner=corner, vset=vset)
+        bench.write(0x01, 0x01)
+        assert bench.model.currents() == lit({1: 1}, milliamperes / 1e3)
+
+    @pytest.mark.parametrize(("vset", "rating"), [(1.65, 0.07978), (None, 0.07712), (2.4, 0.0984)])
+    def test_over_current_judges_what_the_host_set(self, vset, rating):
+        bench = Bench(corner="high", vset=vset, max_current=rating)
+        bench.write(0x01, 0x01)
+        assert bench.rules() == []
+
+    @pytest.mark.parametrize(("corner", "seconds"), [("low", 24.3e-6), ("high", 118.8e-6)])
+    @pytest.mark.parametrize(("fault", "string", "pins"), LATCHING)
+    def test_filter_time(self, corner, seconds, fault, string, pins):
+        bench = self.at(corner)
+        bench.write(0x01, 0xFF)
+        bench.model.inject(fault, string)
+        assert bench.falls_after(seconds, pins)
+
+    @pytest.mark.parametrize(
+        ("corner", "period", "cp2"), [("low", PERIOD * 6 / 5, 24.3e-6), ("high", PERIOD * 6 / 7, 118.8e-6)]
+    )
+    def test_pwm_period(self, corner, period, cp2):
+        bench = self.at(corner)
+        bench.pwm(1, 256)
+        bench.wait_for_phase(0.5, period)
+        bench.model.inject("led_open", 1)
+        assert bench.falls_after(period / 2 + cp2, FAIL2)
+
+    @pytest.mark.parametrize(
+        ("corner", "part", "limit", "pins"),
+        [
+            ("low", "v_in", 38.4 + 3.5, FAIL2),
+            ("high", "v_in", 38.4 + 4.5, FAIL2),
+            ("low", "led_vf", (0.85 * 1.85 * 29 - 0.05) / 12, FAIL2),
+            ("high", "led_vf", (0.85 * 2.15 * 29 - 0.35) / 12, FAIL2),
+            ("low", "r_ovp_bottom", 560e3 * 1.85 / (24 - 1.85), FAIL1),
+            ("high", "r_ovp_bottom", 560e3 * 2.15 / (24 - 2.15), FAIL1),
+        ],
+    )
+    def test_short_open_and_ovp_thresholds(self, corner, part, limit, pins):
+        for share, expected in [(0.9995, NO_FAIL), (1.0005, pins)]:
+            bench = self.at(corner, **{part: limit * share})
+            bench.write(0x01, 0x00 if pins == FAIL1 else 0x01)
+            assert bench.failing_after(1) == expected
+
+    @pytest.mark.parametrize(("corner", "seconds"), [("low", 11.83), ("high", 9.59)])
+    @pytest.mark.parametrize(("share", "pins"), [(0.97, FAIL2), (1.01, NO_FAIL)])
+    def test_the_regulated_pin_voltage(self, corner, seconds, share, pins):
+        bench = self.at(corner)  # 38.95 V falls to 35.5 V, or 39.35 V to 36.5 V
+        bench.model.inject("led_short", 3)
+        bench.write(0x01, 0b001)
+        bench.write(0x01, 0)
+        bench.wait(seconds * share)
+        bench.write(0x01, 0b100)
+        assert bench.failing_after(1) == pins
+
 
 class TestRules:
     @pytest.mark.provokes("forbidden_address")
@@ -539,7 +731,7 @@ class TestRules:
 
     @pytest.mark.provokes("over_current")
     def test_the_leds_rating_counts_both_tied_outputs(self):
-        bench = Bench(outputs_per_string=2, max_current=0.160)
+        bench = Bench(dac=True, outputs_per_string=2, max_current=0.160)
         bench.write(0x00, 0x02)
         bench.write(0x01, 0x01)
         assert bench.rules() == []
@@ -547,19 +739,43 @@ class TestRules:
         assert bench.rules() == ["over_current"]
 
     @pytest.mark.provokes("vset_range")
-    @pytest.mark.parametrize("vset", [0.0, 0.89, 2.41])
-    def test_vset_out_of_range_while_enabled(self, vset):
-        bench = Bench(vset=vset, enable=False)
-        assert bench.rules() == []
-        bench.enable()
-        assert bench.rules() == ["vset_range"]
-
-    @pytest.mark.provokes("vset_range")
-    def test_with_en_tied_high_vset_matters_only_while_lit(self):
-        bench = Bench(vset=0.0, en_tied=True)
+    @pytest.mark.parametrize("vset", [0.16, 0.89, 2.41])
+    @pytest.mark.parametrize("en_tied", [False, True])
+    def test_vset_out_of_range_while_lit(self, vset, en_tied):
+        bench = Bench(vset=vset, dac=True, en_tied=en_tied)
         assert bench.rules() == []
         bench.write(0x01, 0x01)
         assert bench.rules() == ["vset_range"]
+
+    @pytest.mark.provokes("vset_above_vreg")
+    def test_a_dac_that_rises_before_en(self):
+        bench = Bench(dac=True, enable=False)
+        bench.vset.set(0.01)
+        assert bench.rules() == ["vset_above_vreg"]
+
+    @pytest.mark.provokes("vset_above_vreg")
+    def test_a_dac_that_falls_after_en(self):
+        bench = Bench(dac=True)
+        bench.en.drive(False)
+        assert bench.rules() == ["vset_above_vreg"]
+
+    @pytest.mark.provokes("vset_above_vreg")
+    def test_a_dac_above_a_running_vreg(self):
+        bench = Bench(dac=True, vset=4.8)
+        assert bench.rules() == []
+        bench.vset.set(4.81)
+        assert bench.rules() == ["vset_above_vreg"]
+
+    def test_vset_at_0_hides_old_registers_until_the_reset(self):
+        bench = Bench(dac=True)
+        bench.write(0x01, 0xFF)
+        bench.vset.set(0.0)
+        bench.en.drive(False)
+        bench.enable()
+        assert (bench.model.currents(), bench.model.registers[0x01], bench.failing()) == (DARK, 0xFF, NO_FAIL)
+        bench.reset()
+        bench.vset.set(1.65)
+        assert (bench.model.currents(), bench.rules()) == (DARK, [])
 
     @pytest.mark.provokes("tied_without_paradrv")
     @pytest.mark.parametrize("leden", [0x01, 0x02, 0x03])
