@@ -1,25 +1,18 @@
 """Behavioural model of the BD94062: one string on a buck converter, quasi-resonant (QR) or CCM."""
 
 import math
+from types import MappingProxyType
 from typing import NamedTuple
 
+from rohmled.sim.bd94062_buck import Buck, Setting
 from rohmled.sim.clock import VirtualClock
+from rohmled.sim.corners import Columns, figures_at
 from rohmled.sim.model import Footprint, Model
 from rohmled.sim.timing import TOLERANCE_S, Countdown, measure_pulses
 
-POWER_ON_DELAY_S = 0.524
-RETRY_DELAY_S = 0.524
-LONG_DARK_S = 0.524
-CS_OVP_MASK_S = 15e-6
-DETECTION_TIME_S = 60e-6
-
-QR_SENSE_V_PER_V = 0.7
-CCM_SENSE_V_PER_V = 0.35
 ADIM_MIN_V = 0.45
 ADIM_MAX_ODP_ON_V = 3.0
 ADIM_MAX_ODP_OFF_V = 1.5
-ADIM_CLAMP_ODP_ON_V = 3.2
-ADIM_CLAMP_ODP_OFF_V = 1.6
 
 # Over-duty protection (ODP). Both limits are themselves forbidden values.
 ODP_FREQUENCY_LIMIT_HZ = 50.0
@@ -33,7 +26,7 @@ class _TimedProtection(NamedTuple):
     """A row of the protection table's lowest priority: it trips after a timer, then retries."""
 
     name: str
-    seconds: float
+    timer: str = "detection_s"  # its row of the figures
     pulls_failb: bool = False
     needs_start: bool = True
     needs_pwm_high: bool = True
@@ -42,12 +35,12 @@ class _TimedProtection(NamedTuple):
 
 
 _TIMED_PROTECTIONS = (
-    _TimedProtection("cs_ovp", CS_OVP_MASK_S, pulls_failb=True, needs_start=False, needs_pwm_high=False),
-    _TimedProtection("cs_low", DETECTION_TIME_S, string_fault="led_open"),
+    _TimedProtection("cs_ovp", "cs_ovp_mask_s", pulls_failb=True, needs_start=False, needs_pwm_high=False),
+    _TimedProtection("cs_low", string_fault="led_open"),
     # With no LED voltage the coil cannot discharge, so each cycle starts above the threshold.
-    _TimedProtection("cs_leb", DETECTION_TIME_S, pulls_failb=True, string_fault="led_short"),
-    _TimedProtection("zt_leb", DETECTION_TIME_S, sel=True),
-    _TimedProtection("fb_max", DETECTION_TIME_S, needs_pwm_high=False, sel=False),
+    _TimedProtection("cs_leb", pulls_failb=True, string_fault="led_short"),
+    _TimedProtection("zt_leb", sel=True),
+    _TimedProtection("fb_max", needs_pwm_high=False, sel=False),
 )
 _UNTIMED_STOPS = ("rt_high", "rt_low", "tsd")
 
@@ -58,7 +51,39 @@ class BD94062Model(Model):
     OUTPUTS = 1
     FAULTS = ("reg90_uvlo", "vcc_uvlo", "uvlo", *_UNTIMED_STOPS, *(row.name for row in _TIMED_PROTECTIONS))
     STRING_FAULTS = ("led_open", "led_short")
-    RULES = ("odp_frequency", "odp_duty", "mode_changed_while_lit", "adim_range", "over_current")
+    RULES = (
+        "odp_frequency",
+        "odp_duty",
+        "mode_changed_while_lit",
+        "adim_range",
+        "unregulated",
+        "over_current",
+    )
+    FIGURES = MappingProxyType(
+        {
+            # These four have no limits in the datasheet, so they borrow the 20 % of tZTOUT.
+            "power_on_s": Columns(0.4192, 0.524, 0.6288),
+            "retry_s": Columns(0.4192, 0.524, 0.6288),
+            "long_dark_s": Columns(0.4192, 0.524, 0.6288),
+            "detection_s": Columns(48e-6, 60e-6, 72e-6),
+            "cs_ovp_mask_s": Columns(10e-6, 15e-6, 20e-6),
+            # Each gain and offset is the line through the table's rows for 1.0 V and 1.5 V on ADIM.
+            "qr_sense_v_per_v": Columns(0.696, 0.7, 0.704),
+            "qr_sense_offset_v": Columns(-0.010, 0.0, 0.010),
+            "ccm_sense_v_per_v": Columns(0.344, 0.35, 0.356),
+            "ccm_sense_offset_v": Columns(-0.004, 0.0, 0.004),
+            "qr_clamp_odp_off_v": Columns(1.073, 1.120, 1.167),
+            "qr_clamp_odp_on_v": Columns(2.175, 2.240, 2.305),
+            "ccm_clamp_odp_off_v": Columns(0.534, 0.560, 0.586),
+            "ccm_clamp_odp_on_v": Columns(1.085, 1.120, 1.155),
+            "ccm_oscillator_factor": Columns(0.95, 1.0, 1.05),
+            "max_on_s": Columns(15e-6, 20e-6, 25e-6),
+            "qr_max_hz": Columns(800e3, 800e3, 800e3),
+            "qr_cs_blanking_s": Columns(0.25e-6, 0.25e-6, 0.25e-6),
+            "ccm_cs_blanking_s": Columns(0.5e-6, 0.5e-6, 0.5e-6),
+            "zt_blanking_s": Columns(0.5e-6, 0.5e-6, 0.5e-6),
+        }
+    )
 
     def __init__(self, clock: VirtualClock, footprint: Footprint) -> None:
         super().__init__(clock, footprint)
@@ -68,12 +93,22 @@ class BD94062Model(Model):
         self._adim = self._analog_input("adim")
         self._failb = self._fail_pin("failb")
 
-        self._power_on = Countdown(clock, POWER_ON_DELAY_S, self._refresh)
-        self._uvlo_pause = Countdown(clock, RETRY_DELAY_S, self._refresh)
-        self._retry = Countdown(clock, RETRY_DELAY_S, self._refresh)
-        self._long_dark = Countdown(clock, LONG_DARK_S, self._refresh)
+        figures = self._figures
+        self._buck = Buck(self._parts, figures)
+        self._typical_buck = Buck(self._parts, figures_at("typical", self.FIGURES))  # for the host's rules
+
+        self._power_on = Countdown(clock, figures["power_on_s"], self._refresh)
+        self._uvlo_pause = Countdown(clock, figures["retry_s"], self._refresh)
+        self._retry = Countdown(clock, figures["retry_s"], self._refresh)
+        self._long_dark = Countdown(clock, figures["long_dark_s"], self._refresh)
         self._odp_cutoff = Countdown(clock, ODP_ON_TIME_S, self._refresh)
-        self._detectors = {row: Countdown(clock, row.seconds, self._refresh) for row in _TIMED_PROTECTIONS}
+        # It counts coulombs, at a rate that is the current.
+        self._output_charge = Countdown(
+            clock, self._parts.get("c_out", 0.0) * self._buck.string_v, self._refresh
+        )
+        self._detectors = {
+            row: Countdown(clock, figures[row.timer], self._refresh) for row in _TIMED_PROTECTIONS
+        }
 
         self._tripped: _TimedProtection | None = None
         self._start_complete = False
@@ -86,20 +121,30 @@ class BD94062Model(Model):
 
     def _evaluate(self) -> None:
         self._follow_pwm()
+        self._cycle = self._buck.cycle(self._setting)
         permitted = self._run_priority_protections()
         self._run_timed_protections(permitted)
         about_to_trip = any(detector.running for detector in self._detectors.values())
         self._regulating = permitted and not self._tripped and not about_to_trip
+        if self._output_charge.seconds:
+            self._output_charge.run_while(
+                not self._has("led_short", 1), self._cycle.amperes * self._lit_share()
+            )
         self._check_over_duty()
         self._check_analog_dimming()
         self._failb.pull(self, self._tripped is not None and self._tripped.pulls_failb)
 
     def _output_currents(self) -> list[float]:
-        return [self._lit_current() * self._lit_share()]
+        charging = self._output_charge.running
+        return [0.0 if charging else self._cycle.amperes * self._lit_share()]
 
     @property
     def _odp_on(self) -> bool:
         return not self._dutyon.high
+
+    @property
+    def _setting(self) -> Setting:
+        return Setting(self._adim.value if self._adim else math.inf, self._sel.high, self._odp_on)
 
     def _follow_pwm(self) -> None:
         wave = self._pwm.value
@@ -143,8 +188,9 @@ class BD94062Model(Model):
 
     def _detects(self, row: _TimedProtection) -> bool:
         present = self._has(row.name) or (row.string_fault is not None and self._has(row.string_fault, 1))
-        wave = self._wave
-        high_long_enough = wave.on_time >= row.seconds - TOLERANCE_S if wave.pulsing else self._pwm.high
+        present |= row.name == self._cycle.trips and self._pwm.high
+        wave, seconds = self._wave, self._figures[row.timer]
+        high_long_enough = wave.on_time >= seconds - TOLERANCE_S if wave.pulsing else self._pwm.high
         return (
             present
             and row.sel in (None, self._sel.high)
@@ -154,12 +200,12 @@ class BD94062Model(Model):
 
     def _time_to_trip(self, row: _TimedProtection) -> float:
         """PWM low clears the timer, so a count that does not fit in this pulse waits for the next."""
-        wave = self._wave
+        wave, seconds = self._wave, self._figures[row.timer]
         if not (row.needs_pwm_high and wave.pulsing):
-            return row.seconds
+            return seconds
         phase = (self._clock.now() - self._wave_since) % wave.period
-        fits = phase + row.seconds <= wave.on_time + TOLERANCE_S
-        return row.seconds if fits else wave.period - phase + row.seconds
+        fits = phase + seconds <= wave.on_time + TOLERANCE_S
+        return seconds if fits else wave.period - phase + seconds
 
     def _lit_share(self) -> float:
         wave = self._wave
@@ -168,24 +214,6 @@ class BD94062Model(Model):
         if self._odp_on and wave.pulsing:
             return min(wave.duty, ODP_DUTY_LIMIT, ODP_ON_TIME_S / wave.period)
         return wave.duty
-
-    def _lit_current(self) -> float:
-        clamp = ADIM_CLAMP_ODP_ON_V if self._odp_on else ADIM_CLAMP_ODP_OFF_V
-        adim = min(self._adim.value, clamp) if self._adim else clamp
-        if self._sel.high:
-            amperes = (QR_SENSE_V_PER_V * adim / self._parts["r_cs"] + self._qr_delay_current()) / 2
-        else:
-            amperes = CCM_SENSE_V_PER_V * adim / self._parts["r_cs"]
-        return max(0.0, amperes)
-
-    def _qr_delay_current(self) -> float:
-        """The coil's overshoot while the FET turns off, less its undershoot while the FET turns on."""
-        parts = self._parts
-        if not {"inductor", "v_in", "v_led"} <= parts.keys():
-            return 0.0
-        overshoot = (parts["v_in"] - parts["v_led"]) * parts.get("t_delay_off", 0.0)
-        undershoot = parts["v_led"] * parts.get("t_delay_on", 0.0)
-        return (overshoot - undershoot) / parts["inductor"]
 
     def _check_over_duty(self) -> None:
         wave = self._wave
@@ -227,7 +255,17 @@ class BD94062Model(Model):
                 self._pwm.high and not in_range and not lit_by_board,
                 f"ADIM at {volts:.4f} V while PWM is not low, outside {ADIM_MIN_V}-{highest} V",
             )
-        self._limit_current(self._lit_current() if self._lit_share() else 0.0, math.inf)
+            trips = self._trips_at(volts) if self._pwm.high and in_range else None
+            self._forbid(
+                "unregulated",
+                trips is not None and not all(map(self._trips_at, (ADIM_MIN_V, highest))),
+                f"with ADIM at {volts:.4f} V each switching cycle meets the condition of {trips}",
+            )
+        set_current = self._typical_buck.set_current(self._setting)
+        self._limit_current(set_current if self._lit_share() else 0.0, math.inf)
+
+    def _trips_at(self, adim_v: float) -> str | None:
+        return self._typical_buck.cycle(Setting(adim_v, self._sel.high, self._odp_on)).trips
 
 
 def _over_duty_detail(duty: float) -> str:

@@ -13,7 +13,9 @@ EXAMPLE = {"r_cs": 1.4, "v_in": 100, "v_led": 60, "inductor": 0.2e-3}
 class Bench:
     """With 1 ohm of sense resistance and 1 V on ADIM, both modes give 350 mA."""
 
-    def __init__(self, pwm=LOW, sel=CCM, dutyon=HIGH, adim=1.0, tied=(), max_current=None, **parts):
+    def __init__(
+        self, pwm=LOW, sel=CCM, dutyon=HIGH, adim=1.0, tied=(), max_current=None, corner="typical", **parts
+    ):
         self.clock = VirtualClock()
         self.sleep = self.clock.sleep
         levels = {"pwm": pwm, "sel": sel, "dutyon": dutyon}
@@ -31,6 +33,7 @@ class Bench:
                 {"adim": self.adim},
                 {"failb": self.failb},
                 max_current=max_current,
+                corner=corner,
             ),
         )
 
@@ -43,16 +46,16 @@ class Bench:
     def rules(self):
         return [violation.rule for violation in self.model.violations]
 
-    def assert_lights_after(self, seconds):
+    def assert_lights_after(self, seconds, amperes=0.35):
         self.sleep(seconds - US)
         assert self.amperes == 0
         self.sleep(2 * US)
-        assert self.amperes == pytest.approx(0.35)
+        assert self.amperes == pytest.approx(amperes)
 
 
 def started(pwm=HIGH, **options):
     bench = Bench(**options)
-    bench.sleep(0.6)
+    bench.sleep(0.7 if "corner" in options else 0.6)
     bench.pwm.set(pwm)
     return bench
 
@@ -341,3 +344,157 @@ def test_the_rating_limits_the_current_while_lit_not_its_mean():
     assert bench.rules == []
     bench.adim.set(1.01)
     assert bench.rules == ["over_current"]
+
+
+@pytest.mark.parametrize(
+    ("sel", "dutyon", "adim", "low", "high"),
+    [
+        (QR, HIGH, 1.0, 0.686, 0.714),
+        (QR, HIGH, 1.5, 1.034, 1.066),
+        (QR, HIGH, 4.0, 1.073, 1.167),
+        (QR, LOW, 4.0, 2.175, 2.305),
+        (CCM, LOW, 1.0, 0.340, 0.360),
+        (CCM, LOW, 1.5, 0.512, 0.538),
+        (CCM, HIGH, 4.0, 0.534, 0.586),
+        (CCM, LOW, 4.0, 1.085, 1.155),
+    ],
+)
+def test_sense_voltages_at_the_corners(sel, dutyon, adim, low, high):
+    for corner, volts in [("low", low), ("high", high)]:
+        bench = started(sel=sel, dutyon=dutyon, adim=adim, tied=["adim"], corner=corner)
+        assert bench.amperes == pytest.approx(volts / 2 if sel == QR else volts)
+
+
+def test_the_rating_is_judged_at_the_typical_figures():
+    assert started(max_current=0.35, corner="high").amperes == pytest.approx(0.36)
+
+
+@pytest.mark.parametrize(
+    ("corner", "factor", "mask", "amperes"), [("low", 0.8, 10 * US, 0.34), ("high", 1.2, 20 * US, 0.36)]
+)
+def test_timers_at_the_corners(corner, factor, mask, amperes):
+    bench = Bench(pwm=HIGH, corner=corner)
+    bench.assert_lights_after(524 * MS * factor, amperes)
+    for fault, timer in [("cs_ovp", mask), ("cs_leb", 60 * US * factor), ("uvlo", 0)]:
+        start, bench.edges[:] = bench.clock.now(), []
+        bench.model.inject(fault)
+        bench.sleep(MS)
+        bench.model.clear()
+        bench.assert_lights_after(timer + 524 * MS * factor - MS, amperes)
+        assert bench.edges[:1] == pytest.approx([start + timer] if timer else [], abs=1e-9)
+
+
+@pytest.mark.parametrize(("corner", "long_dark"), [("low", 419.2 * MS), ("high", 628.8 * MS)])
+@pytest.mark.parametrize(("margin", "trips"), [(-MS, True), (MS, False)])
+def test_the_long_dark_at_the_corners(corner, long_dark, margin, trips):
+    bench = started(corner=corner)
+    bench.pwm.set(LOW)
+    bench.sleep(long_dark + margin)
+    bench.model.inject("fb_max")
+    bench.sleep(100 * US)
+    bench.model.clear()
+    bench.pwm.set(HIGH)
+    assert (bench.amperes == 0) == trips
+
+
+def test_qr_delay_terms_of_a_string_given_as_leds():
+    parts = {"r_cs": 1.4, "v_in": 100, "inductor": 0.2e-3, "t_delay_off": 0.2 * US, "t_delay_on": 0.4 * US}
+    assert started(sel=QR, leds_per_string=20, led_vf=3, **parts).amperes == pytest.approx(0.210)
+
+
+# The coil's current rises at 2 A/us and falls at 0.25 A/us, so 0.25 us of blanking is 0.5 A.
+HIGH_SUPPLY = {"v_in": 450, "v_led": 50, "inductor": 0.2e-3}
+UNDER_60_US = Waveform.pulses(0.01, 200)
+
+
+@pytest.mark.provokes("unregulated")
+@pytest.mark.parametrize(("t_delay_off", "peak"), [(0, 0.5), (0.1 * US, 0.7)])
+def test_qr_current_stops_falling_at_the_minimum_on_time(t_delay_off, peak):
+    bench = started(UNDER_60_US, sel=QR, adim=0.72, t_delay_off=t_delay_off, **HIGH_SUPPLY)
+    assert (bench.amperes, bench.rules) == (pytest.approx((peak + 0.004) / 2 * 0.01), [])
+    bench.adim.set(0.45)
+    bench.sleep(1)
+    assert (bench.amperes, bench.rules) == (pytest.approx(peak / 2 * 0.01), ["unregulated"])
+    assert bench.edges == []
+
+
+@pytest.mark.provokes("unregulated")
+def test_60_us_at_the_minimum_on_time_trips_cs_leb():
+    bench = started(sel=QR, adim=0.71, **HIGH_SUPPLY)
+    bench.sleep(MS)
+    bench.adim.set(1.0)
+    bench.assert_lights_after(524 * MS + 60 * US - MS)
+    assert bench.edges == pytest.approx([0.6 + 60 * US, 1.124 + 60 * US], abs=1e-9)
+
+
+@pytest.mark.parametrize(("corner", "trips"), [("low", True), ("high", False)])
+def test_the_corner_moves_the_edge_of_regulation_but_not_the_rule(corner, trips):
+    bench = started(sel=QR, adim=0.72, corner=corner, **HIGH_SUPPLY)
+    bench.sleep(MS)
+    assert bench.failb.high != trips
+
+
+@pytest.mark.provokes("unregulated")
+def test_an_off_time_under_500_ns_trips_zt_leb():
+    """The coil's current falls at 0.8 A/us, so the peak must reach 0.4 A."""
+    bench = started(sel=QR, adim=0.58, v_in=100, v_led=80, inductor=0.1e-3)
+    assert (bench.amperes, bench.rules) == (pytest.approx(0.203), [])
+    bench.adim.set(0.57)
+    bench.sleep(MS)
+    assert (bench.amperes, bench.edges) == (0, [])
+
+
+@pytest.mark.parametrize(("corner", "peak"), [("low", 0.3), ("typical", 0.4), ("high", 0.5)])
+def test_the_maximum_on_time_cuts_the_peak_and_trips_cs_low(corner, peak):
+    bench = started(
+        Waveform.pulses(0.008, 200), sel=QR, tied=["adim"], corner=corner, v_in=80, v_led=60, inductor=1e-3
+    )
+    assert bench.amperes == pytest.approx(peak / 2 * 0.008)
+    bench.pwm.set(HIGH)
+    bench.sleep(MS)
+    assert (bench.amperes, bench.edges) == (0, [])
+
+
+def test_the_800_khz_ceiling_lowers_the_current():
+    """0.35 us up to 0.7 A and 0.7 us down again fill 1.05 us of the 1.25 us period."""
+    assert started(sel=QR, v_in=300, v_led=100, inductor=0.1e-3).amperes == pytest.approx(0.35 * 1.05 / 1.25)
+
+
+def test_a_supply_under_the_string_is_dark_and_not_the_hosts_doing():
+    assert started(v_in=50, v_led=60, inductor=1e-3).amperes == 0
+
+
+@pytest.mark.parametrize(("corner", "trips"), [("low", False), ("high", True)])
+def test_a_ccm_on_time_under_500_ns_runs_away(corner, trips):
+    """A duty of 15 % lasts 0.5 us at 300 kHz."""
+    bench = started(LOW, corner=corner, tied=["adim"], v_in=400, v_led=60, inductor=1e-3, r_rt=50e3)
+    bench.pwm.set(Waveform.pulses(0.008, 200))
+    assert bench.amperes == pytest.approx((0.714 if trips else 0.340) * 0.008)
+    bench.pwm.set(HIGH)
+    bench.sleep(MS)
+    assert bench.failb.high != trips
+
+
+@pytest.mark.provokes("unregulated")
+def test_ccm_current_at_the_minimum_on_time():
+    """0.5 us up to 1 A and 4 us down again, 150,000 times a second."""
+    bench = started(UNDER_60_US, adim=0.45, r_rt=100e3, **HIGH_SUPPLY)
+    assert bench.amperes == pytest.approx(0.5 * 4.5 * US * 150e3 * 0.01)
+
+
+@pytest.mark.parametrize("duty", [1, 0.1])
+def test_the_output_capacitor_charges_before_the_first_light(duty):
+    bench = started(Waveform.pulses(duty, 200), c_out=10e-6, v_led=70)
+    bench.assert_lights_after(2 * MS / duty, 0.35 * duty)
+    bench.pwm.set(LOW)
+    bench.sleep(10)
+    bench.pwm.set(HIGH)
+    assert bench.amperes == pytest.approx(0.35)
+
+
+def test_a_shorted_string_empties_the_output_capacitor():
+    bench = started(c_out=10e-6, v_led=70)
+    bench.sleep(0.1)
+    bench.model.inject("led_short")
+    bench.model.clear()
+    bench.assert_lights_after(2 * MS)
