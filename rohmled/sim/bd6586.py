@@ -1,11 +1,15 @@
 """The BD6586, a four-string boost driver with its own FET and no fault output, as its wires see it."""
 
 from functools import partial
+from types import MappingProxyType
 from typing import NamedTuple
 
 from rohmled.errors import RangeError
+from rohmled.sim.bd6586_boost import NEEDED_PARTS, Boost
 from rohmled.sim.clock import VirtualClock
+from rohmled.sim.corners import Columns
 from rohmled.sim.model import Footprint, Model
+from rohmled.sim.output import rated_current
 from rohmled.sim.timing import TOLERANCE_S, measure_pulses
 from rohmled.sim.wires import LogicWire, Waveform
 
@@ -13,7 +17,6 @@ ISET_V = 0.6
 CURRENT_GAIN = 800  # amperes in an output per ampere out of ISET
 MIN_CURRENT_A = 0.010
 MAX_CURRENT_A = 0.025
-CURRENT_LIMITER_A = 0.060
 MIN_DIMMING_HZ = 100.0
 PWM_MAX_HZ = 10e3
 PWM_MIN_PULSE_S = 20e-6
@@ -45,7 +48,7 @@ class _Dimming(NamedTuple):
 
 
 class BD6586Model(Model):
-    """Nothing in this chip latches or counts, so the currents follow from the present wires and faults."""
+    """No fault latches, so once the output is up the currents follow from the present wires and faults."""
 
     OUTPUTS = 4
     FAULTS = ("ocp", *_DARKENING_FAULTS)
@@ -61,6 +64,17 @@ class BD6586Model(Model):
         "under_current",
         "input_before_vbat",
     )
+    FIGURES = MappingProxyType(
+        {
+            "led_current_factor": Columns(0.95, 1.0, 1.05),
+            "iset_v": Columns(0.5, ISET_V, 0.7),
+            "current_limiter_a": Columns(0.035, 0.060, 0.090),
+            "led_pin_v": Columns(0.4, 0.5, 0.6),
+            "ocp_a": Columns(1.1, 1.5, 2.5),
+            "soft_start_s": Columns(1e-3, 1e-3, 1e-3),
+            "led_leak_a": Columns(2e-6, 2e-6, 2e-6),
+        }
+    )
 
     def __init__(self, clock: VirtualClock, footprint: Footprint) -> None:
         super().__init__(clock, footprint)
@@ -74,6 +88,17 @@ class BD6586Model(Model):
         )
         for dimming in self._dimmings:
             measure_pulses(clock, dimming.wire, partial(self._check_pulse, dimming))
+        self._boost: Boost | None = None
+        if self._parts.keys() >= NEEDED_PARTS:
+            rated_a = rated_current(footprint, None if self._dac else self._set_current(), MAX_CURRENT_A)
+            self._boost = Boost(
+                clock,
+                self._parts,
+                self._figures,
+                self._refresh,
+                rated_a=rated_a,
+                outputs=len(self._connected),
+            )
         self._last_dimmings: list[_Dimming] = []
         self._last_selections: set[Selection] = set()
         self._last_high_pins: set[str] = set()
@@ -92,16 +117,26 @@ class BD6586Model(Model):
     def _output_currents(self) -> list[float]:
         currents = [0.0] * self.OUTPUTS
         if not any(map(self._has, _DARKENING_FAULTS)):
-            mean = min(self._set_current(), CURRENT_LIMITER_A) * self._pwm.value.duty
+            mean = self._lit_current() * self._pwm.value.duty
+            if self._boost:
+                mean *= self._boost.current_share(self._string_current())
             for selection, share in self._selection_shares().items():
                 for output in self._lit_outputs(selection):
                     currents[output - 1] += mean * share
         return currents
 
-    def _set_current(self) -> float:
-        iset_amperes = ISET_V / self._parts["r_iset"]
+    def _string_current(self) -> float:
+        return self._lit_current() * self._footprint.outputs_per_string
+
+    def _lit_current(self) -> float:
+        # With a resistor alone, the current's accuracy already covers the spread of the ISET voltage.
+        amperes = self._set_current(self._figures["iset_v"] if self._dac else ISET_V)
+        return min(amperes * self._figures["led_current_factor"], self._figures["current_limiter_a"])
+
+    def _set_current(self, iset_v: float = ISET_V) -> float:
+        iset_amperes = iset_v / self._parts["r_iset"]
         if self._dac:
-            iset_amperes += (ISET_V - self._dac.value) / self._parts.get("r_dac", DEFAULT_R_DAC_OHM)
+            iset_amperes += (iset_v - self._dac.value) / self._parts.get("r_dac", DEFAULT_R_DAC_OHM)
         return max(0.0, iset_amperes * CURRENT_GAIN)
 
     def _selection_shares(self) -> dict[Selection, float]:
@@ -124,6 +159,11 @@ class BD6586Model(Model):
 
     def _evaluate(self) -> None:
         self._power.set(self._power_waveform())
+        if self._boost:
+            stopped = any(map(self._has, _DARKENING_FAULTS))
+            self._boost.follow(self._power.value, self._pwm.value, self._string_current(), stopped)
+            if self._has("scp"):
+                self._boost.discharge()
         self._check_supply_order()
         self._check_selection()
         self._check_pulse_trains()

@@ -10,7 +10,7 @@ ALL_LIT, DARK = [20] * 4, [0] * 4
 
 
 class Bench:
-    def __init__(self, r_iset=24e3, dac=None, r_dac=None, tied=None, one_enable=False, **layout):
+    def __init__(self, r_iset=24e3, dac=None, r_dac=None, tied=None, one_enable=False, parts=(), **layout):
         self.clock = VirtualClock()
         logic = {pin: LogicWire() for pin in ("en1", "en2", "pwm")}
         logic |= {pin: LogicWire(level, tied=True) for pin, level in (tied or {}).items()}
@@ -18,7 +18,7 @@ class Bench:
             logic["en2"] = logic["en1"]
         self.en1, self.en2, self.pwm = logic.values()
         analog = {} if dac is None else {"iset": AnalogWire(dac)}
-        parts = {"r_iset": r_iset} | ({"r_dac": r_dac} if r_dac else {})
+        parts = {"r_iset": r_iset, **dict(parts)} | ({"r_dac": r_dac} if r_dac else {})
         self.model = BD6586Model(self.clock, Footprint(parts, logic, analog, **layout))
 
     def drive(self, en1=HIGH, en2=LOW, pwm=HIGH):
@@ -294,3 +294,97 @@ def test_input_rising_in_under_voltage_is_not_the_hosts_doing():
     bench = Bench()
     bench.model.inject("uvlo")
     assert (bench.drive().milliamps(), bench.rules()) == (DARK, [])
+
+
+@pytest.mark.parametrize(("corner", "milliamps"), [("low", 19), ("high", 21)])
+def test_current_at_the_corners_breaks_no_rule(corner, milliamps):
+    assert Bench(corner=corner, max_current=0.02).drive().milliamps() == [milliamps] * 4
+
+
+@pytest.mark.parametrize(("corner", "iset_v", "factor"), [("low", 0.5, 0.95), ("high", 0.7, 1.05)])
+@pytest.mark.parametrize("volts", [0.05, 0.4, 0.6])
+def test_the_iset_voltage_spreads_the_current_of_a_dac(corner, iset_v, factor, volts):
+    amperes = max(0, iset_v / 470e3 + (iset_v - volts) / 24e3) * 800 * factor
+    bench = Bench(470e3, dac=volts, corner=corner, max_current=0.02).drive()
+    assert bench.model.currents() == pytest.approx([amperes] * 4)
+
+
+@pytest.mark.provokes("over_current")
+@pytest.mark.parametrize(("corner", "milliamps"), [("low", 35), ("high", 90)])
+def test_limiter_at_the_corners(corner, milliamps):
+    assert Bench(4.7e3, corner=corner).drive().milliamps() == [milliamps] * 4
+
+
+# With no slope resistance the light comes all at once, at 19.5 V and the LED pin's voltage.
+PANEL = {"c_out": 2.2e-6, "v_in": 4, "leds_per_string": 6, "led_vf": 3.25, "led_resistance": 0}
+
+
+def rise(limit=1.5, volts=20):
+    return 2.2e-6 * (volts - 4) / (0.9 * limit * 4 / volts)
+
+
+def assert_lights_after(bench, seconds):
+    bench.clock.sleep(seconds - 1e-7)
+    assert not any(bench.model.currents())
+    bench.clock.sleep(2e-7)
+    assert all(bench.model.currents())
+
+
+@pytest.mark.parametrize("missing", ["c_out", "v_in", "leds_per_string", "led_vf"])
+def test_light_is_immediate_without_the_parts_of_a_rise(missing):
+    bench = Bench(parts={name: value for name, value in PANEL.items() if name != missing})
+    bench.pwm.set(HIGH)
+    bench.en1.set(HIGH)
+    assert bench.milliamps() == ALL_LIT
+
+
+@pytest.mark.parametrize(
+    ("corner", "limit", "volts"), [("low", 1.1, 19.9), ("typical", 1.5, 20), ("high", 2.5, 20.1)]
+)
+def test_light_follows_soft_start_and_the_rise(corner, limit, volts):
+    bench = Bench(parts=PANEL, corner=corner)
+    bench.pwm.set(HIGH)
+    bench.en1.set(HIGH)
+    assert_lights_after(bench, 1e-3 + rise(limit, volts))
+
+
+@pytest.mark.parametrize(
+    ("en1", "pwm", "seconds"),
+    [
+        (HIGH, Waveform.pulses(0.5, 200), 1e-3 + rise()),
+        (HIGH, Waveform.pulses(0.1, 200), 15e-3 + rise()),
+        (HIGH, Waveform.pulses(0.5, 10e3), 0.3e-3 + rise()),
+        (Waveform.pulses(0.01, 200), HIGH, 15e-3 + rise() / 0.01),
+    ],
+)
+def test_soft_start_lasts_for_three_pulses_under_1_ms(en1, pwm, seconds):
+    bench = Bench(parts=PANEL)
+    bench.pwm.set(pwm)
+    bench.en1.set(en1)
+    assert_lights_after(bench, seconds)
+
+
+@pytest.mark.parametrize(("pwm", "soft_start"), [(LOW, 1e-3), (HIGH, 0)])
+def test_only_three_low_pins_arm_soft_start_again(pwm, soft_start):
+    bench = Bench(parts=PANEL).drive().drive(LOW, LOW, pwm)
+    bench.clock.sleep(5)
+    bench.pwm.set(HIGH)
+    bench.en1.set(HIGH)
+    assert_lights_after(bench, soft_start + rise())
+
+
+def test_no_soft_start_follows_a_protection():
+    bench = Bench(parts=PANEL).drive()
+    bench.model.inject("scp")
+    bench.model.clear()
+    assert_lights_after(bench, rise())
+
+
+def test_leakage_drains_the_output_and_the_slope_sets_the_light():
+    """8 uA take 0.24 V from 2.2 uF in 66 ms, which is half of what 20 mA drop in six LEDs of 4 ohms."""
+    bench = Bench(parts=PANEL | {"led_resistance": 4}).drive()
+    bench.en1.set(LOW)
+    bench.clock.sleep(0.066)
+    bench.en1.set(HIGH)
+    assert bench.milliamps() == [10] * 4
+    assert bench.drive().milliamps() == ALL_LIT
