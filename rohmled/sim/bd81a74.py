@@ -1,11 +1,14 @@
 """Behavioural model of the BD81A74: four current sinks behind a buck-boost converter."""
 
 from itertools import product
+from types import MappingProxyType
 
+from rohmled.sim.bd81a74_converter import LED_PIN_V, Converter
 from rohmled.sim.clock import VirtualClock
+from rohmled.sim.corners import Columns
 from rohmled.sim.model import Footprint, Model
 from rohmled.sim.timing import TOLERANCE_S, Countdown, measure_pulses
-from rohmled.sim.wires import LogicWire, Waveform
+from rohmled.sim.wires import LOW, LogicWire, Waveform
 
 # (LEDEN1, LEDEN2) -> the outputs that are on
 ENABLED_OUTPUTS = {
@@ -21,21 +24,15 @@ MAX_OUTPUT_CURRENT_A = 0.120
 
 OSCILLATOR_HZ_OHM = 8.1e9
 DEFAULT_R_RT_OHM = 27e3
-SCP_CLOCKS = 32770
-LED_SHORT_CLOCKS = 32770
-PWM_LOW_CLOCKS = 32768
+TABLE_OSCILLATOR_HZ = 300e3  # at which the table gives the counters' times
 
 DEFAULT_C_SS_F = 0.1e-6
-SOFT_START_END_V = 3.3
-SOFT_START_CURRENT_A = 5e-6
 
 MIN_EN_LOW_S = 2e-3
-DISCHARGE_CURRENT_A = 0.076  # the only point of the curve that the text gives, for a 20 V output
-DISCHARGED_SHARE = 3 / 4
-DEFAULT_OUTPUT_V = 20.0
-LED_PIN_V = 1.0
 
 MIN_PWM_PULSE_S = 1e-6
+MIN_PWM_PULSE_HOLDS_TO_A = 0.100
+HIGH_CURRENT_PULSE_CLOCKS = 10  # the only other width that the datasheet treats as a short pulse
 PWM_RANGE_HZ = (100.0, 20e3)
 SYNC_RANGE_HZ = (200e3, 2200e3)
 SYNC_RANGE_OF_OSCILLATOR = (0.8, 1.2)
@@ -46,7 +43,7 @@ _FREQUENCY_TOLERANCE = 1e-3
 
 
 class BD81A74Model(Model):
-    """Light follows PWM at once, but no string fault shows before soft start ends."""
+    """Light follows PWM once the output is up, and no string fault shows before soft start ends."""
 
     OUTPUTS = 4
     FAULTS = ("uvlo", "tsd", "ovp", "ocp", "scp", "iset_short")
@@ -56,13 +53,40 @@ class BD81A74Model(Model):
         "leden_high_while_off",
         "unconnected_output_enabled",
         "restart_too_soon",
+        "start_too_slow",
         "pwm_while_stopped",
         "pwm_pulse",
+        "pwm_pulse_at_high_current",
         "pwm_frequency",
         "sync_frequency",
         "sync_duty",
         "sync_removed",
         "over_current",
+    )
+    FIGURES = MappingProxyType(
+        {
+            "led_current_factor": Columns(0.95, 1.0, 1.05),
+            "short_delay_s": Columns(0.070, 32770 / TABLE_OSCILLATOR_HZ, 0.130),
+            "scp_delay_s": Columns(0.070, 32770 / TABLE_OSCILLATOR_HZ, 0.130),
+            "long_dark_s": Columns(0.070, 32768 / TABLE_OSCILLATOR_HZ, 0.130),
+            "ss_charge_a": Columns(5e-6, 5e-6, 5e-6),
+            "ss_end_v": Columns(3.3, 3.3, 3.3),
+            "oscillator_factor": Columns(0.95, 1.0, 1.05),
+            "ocp_v": Columns(0.18, 0.20, 0.22),
+            "comp_source_a": Columns(-145e-6, -80e-6, -35e-6),  # it leaves the pin
+            "pre_boost_v": Columns(1.0, 1.0, 1.0),
+            "ovp_v": Columns(1.9, 2.0, 2.1),
+            "led_pin_v": Columns(0.9, LED_PIN_V, 1.1),
+            "led_open_v": Columns(0.2, 0.3, 0.4),
+            "led_short_v": Columns(4.2, 4.5, 4.8),
+        }
+    )
+    READINGS = MappingProxyType(
+        {
+            "flags_low_while_unpowered": True,
+            "pwm_low_clears_short_count": False,
+            "scp_counts_between_pulses": True,
+        }
     )
 
     def __init__(self, clock: VirtualClock, footprint: Footprint) -> None:
@@ -76,14 +100,21 @@ class BD81A74Model(Model):
 
         self._set_current = ISET_GAIN_A_OHM / self._parts["r_iset"] if self._parts["r_iset"] else 0.0
         self._oscillator_hz = OSCILLATOR_HZ_OHM / self._parts.get("r_rt", DEFAULT_R_RT_OHM)
-        soft_start_s = self._parts.get("c_ss", DEFAULT_C_SS_F) * SOFT_START_END_V / SOFT_START_CURRENT_A
+        figures = self._figures
+        soft_start_s = self._parts.get("c_ss", DEFAULT_C_SS_F) * figures["ss_end_v"] / figures["ss_charge_a"]
         self._soft_start = Countdown(clock, soft_start_s, self._refresh)
-        self._scp_counter = self._counter(SCP_CLOCKS)
-        self._dark_counter = self._counter(PWM_LOW_CLOCKS)
-        self._short_counters = {out: self._counter(LED_SHORT_CLOCKS) for out in self._connected}
+        self._scp_counter = self._counter("scp_delay_s")
+        self._dark_counter = self._counter("long_dark_s")
+        self._long_dark_s = self._dark_counter.seconds
+        self._short_counters = {out: self._counter("short_delay_s") for out in self._connected}
         self._leden_timers = [
             Countdown(clock, LEDEN_GRACE_S + TOLERANCE_S, self._refresh) for _ in self._leden
         ]
+
+        string_a = self._set_current * footprint.outputs_per_string
+        self._converter = Converter(
+            clock, self._parts, figures, self._refresh, string_a=string_a, oscillator_hz=self._oscillator_hz
+        )
 
         self._reset_logic()
         self._last_pwm = self._pwm.value
@@ -99,6 +130,7 @@ class BD81A74Model(Model):
         else:
             self._reset_logic()
         self._soft_start.run_while(self._running)
+        self._drive_converter()
         self._detect_converter_faults()
         self._detect_open_strings()
         self._count_short_strings()
@@ -110,12 +142,14 @@ class BD81A74Model(Model):
         self._check_sync()
         self._limit_current(self._set_current if self._lit_outputs() else 0.0, MAX_OUTPUT_CURRENT_A)
 
-        # Unpowered, the flags are undefined. Low is the level that misleads a host.
-        self._fail1.pull((self, "fail1"), self._fail1_latched or not self._powered)
-        self._fail2.pull((self, "fail2"), self._scp_latched or bool(self._latched_off) or not self._powered)
+        undefined_low = not self._powered and self._readings["flags_low_while_unpowered"]
+        self._fail1.pull((self, "fail1"), self._fail1_latched or undefined_low)
+        self._fail2.pull((self, "fail2"), self._scp_latched or bool(self._latched_off) or undefined_low)
 
     def _output_currents(self) -> list[float]:
-        lit, mean = self._lit_outputs(), self._set_current * self._pwm.value.duty
+        lit = self._lit_outputs()
+        mean = self._set_current * self._figures["led_current_factor"] * self._pwm.value.duty
+        mean *= self._converter.current_share
         return [mean if out in lit else 0.0 for out in range(1, self.OUTPUTS + 1)]
 
     @property
@@ -132,8 +166,9 @@ class BD81A74Model(Model):
         iset_short = self._has("iset_short") or self._parts["r_iset"] <= ISET_SHORT_OHM
         return self._running and not (iset_short or self._has("ocp") or self._has("scp"))
 
-    def _counter(self, clocks: int) -> Countdown:
-        return Countdown(self._clock, clocks / self._oscillator_hz, self._refresh)
+    def _counter(self, figure: str) -> Countdown:
+        seconds = self._figures[figure] * TABLE_OSCILLATOR_HZ / self._oscillator_hz
+        return Countdown(self._clock, seconds, self._refresh)
 
     def _leden_levels(self) -> tuple[bool, bool]:
         return self._leden[0].high, self._leden[1].high
@@ -142,6 +177,14 @@ class BD81A74Model(Model):
         """Those that are switched on and have a string that feeds them."""
         starved = self._outputs_with("led_open") | self._outputs_with("led_ground_short")
         return (self._enabled & self._connected) - self._latched_off - starved
+
+    def _starved_outputs(self) -> frozenset[int]:
+        """Those that are switched on with no string to feed them."""
+        return self._enabled - self._conducting_outputs() - self._latched_off
+
+    def _grounded_outputs(self) -> frozenset[int]:
+        """Latching a pin off pulls it up, which lifts an open string's pin but not these."""
+        return self._enabled & self._outputs_with("led_ground_short")
 
     def _lit_outputs(self) -> frozenset[int]:
         lit = self._can_drive and self._pwm.high and not self._has("ovp")
@@ -156,34 +199,57 @@ class BD81A74Model(Model):
 
     def _latch_expired_counters(self) -> None:
         self._latched_off |= {out for out, counter in self._short_counters.items() if counter.expired}
-        self._scp_latched |= self._scp_counter.expired
+        if self._scp_counter.expired and not self._scp_latched:
+            self._scp_latched = True
+            if not (self._faults or self._starved_outputs() or self._pwm.tied):
+                duty = self._pwm.value.duty
+                self._violate(
+                    "start_too_slow", f"SCP latched before a PWM duty of {duty:.3%} raised the output"
+                )
         self._stopped_by_dark |= self._dark_counter.expired
+
+    def _drive_converter(self) -> None:
+        if not self._running or self._has("scp"):
+            self._converter.stop(shorted=self._has("scp"))
+            return
+        pwm = self._pwm.value if self._can_drive and not self._has("ovp") else LOW
+        strings = len(self._conducting_outputs()) / self._footprint.outputs_per_string
+        self._converter.run(pwm, strings, chasing=bool(self._starved_outputs() or self._grounded_outputs()))
 
     def _detect_converter_faults(self) -> None:
         self._fail1_latched |= self._running and (self._has("ovp") or self._has("ocp"))
 
     def _detect_open_strings(self) -> None:
         """The converter chases a pin at 0 V up to OVP, and that pair of conditions means open."""
-        starved = self._enabled - self._conducting_outputs() - self._latched_off
-        if starved and self._can_drive and self._pwm.high and self._soft_start.expired:
+        starved = self._starved_outputs()
+        at_ovp = self._converter.at_ovp or self._has("ovp")
+        if starved and at_ovp and self._can_drive and self._pwm.high and self._soft_start.expired:
             self._latched_off |= starved
             self._fail1_latched = True
+            self._drive_converter()
 
     def _count_short_strings(self) -> None:
-        conducting, shorted = self._conducting_outputs(), self._outputs_with("led_short")
+        conducting, duty = self._conducting_outputs(), self._pwm.value.duty
+        high_pins = conducting & self._outputs_with("led_short")
         # Without a good string to regulate, the output just falls to suit the shorted ones.
-        visible = self._can_drive and not self._has("ovp") and bool(conducting - shorted)
+        if high_pins == conducting or (duty and self._converter.pins_low):
+            high_pins = frozenset()
+        if self._converter.pins_high:
+            high_pins = conducting
+        cleared = duty < 1 and self._readings["pwm_low_clears_short_count"]
+        watching = self._can_drive and self._soft_start.expired and not (self._has("ovp") or cleared)
         for out, counter in self._short_counters.items():
-            counting = visible and self._soft_start.expired and out in conducting & shorted
-            counter.run_while(counting, rate=self._pwm.value.duty)
+            counter.run_while(watching and out in high_pins, rate=duty)
 
     def _count_short_circuit(self) -> None:
-        # Latching a pin off pulls it up, which ends the count for an open string but not a grounded one.
-        grounded = self._has("scp") or bool(self._outputs_with("led_ground_short") & self._enabled)
-        self._scp_counter.run_while(grounded and self._soft_start.expired)
+        grounded = self._has("scp") or bool(self._grounded_outputs())
+        rising = bool(self._starved_outputs() or (self._converter.pins_low and self._lit_outputs()))
+        rising = rising and self._can_drive and self._pwm.high
+        rate = 1.0 if grounded or self._readings["scp_counts_between_pulses"] else self._pwm.value.duty
+        self._scp_counter.run_while((grounded or rising) and self._soft_start.expired, rate)
 
     def _count_darkness(self) -> None:
-        wave, limit_s = self._pwm.value, PWM_LOW_CLOCKS / self._oscillator_hz
+        wave, limit_s = self._pwm.value, self._long_dark_s
         if wave != self._last_pwm:
             self._last_pwm = wave
             self._dark_counter.reset()
@@ -216,29 +282,27 @@ class BD81A74Model(Model):
         return not self._en.tied and any(ENABLED_OUTPUTS[levels] <= self._connected for levels in choices)
 
     def _check_restart(self, high: bool, seconds: float) -> None:
-        needed = max(MIN_EN_LOW_S, self._discharge_time())
+        needed = max(MIN_EN_LOW_S, self._converter.discharge_time())
         if not high and seconds < needed - TOLERANCE_S:
             detail = f"EN was low for {seconds * 1e3:.3f} ms; a restart needs {needed * 1e3:.3f} ms"
             self._violate("restart_too_soon", detail)
 
-    def _discharge_time(self) -> float:
-        parts = self._parts
-        volts = DEFAULT_OUTPUT_V
-        if "leds_per_string" in parts and "led_vf" in parts:
-            volts = parts["leds_per_string"] * parts["led_vf"] + LED_PIN_V
-        return DISCHARGED_SHARE * volts * parts.get("c_out", 0.0) / DISCHARGE_CURRENT_A
-
     def _check_pulse(self, high: bool, seconds: float) -> None:
-        if high and seconds < MIN_PWM_PULSE_S - TOLERANCE_S:
-            detail = f"a PWM pulse of {seconds * 1e6:.3f} us, under {MIN_PWM_PULSE_S * 1e6:g} us"
-            self._violate("pwm_pulse", detail)
+        if not high:
+            return
+        detail = f"a PWM pulse of {seconds * 1e6:.3f} us, under"
+        needed = HIGH_CURRENT_PULSE_CLOCKS / self._oscillator_hz
+        if seconds < MIN_PWM_PULSE_S - TOLERANCE_S:
+            self._violate("pwm_pulse", f"{detail} {MIN_PWM_PULSE_S * 1e6:g} us")
+        elif self._set_current > MIN_PWM_PULSE_HOLDS_TO_A and seconds < needed - TOLERANCE_S:
+            self._violate("pwm_pulse_at_high_current", f"{detail} the {needed * 1e6:.1f} us for over 100 mA")
 
     def _check_pwm(self) -> None:
         self._check_frequency("pwm_frequency", self._pwm, *PWM_RANGE_HZ)
         self._forbid(
             "pwm_while_stopped",
             self._stopped_by_dark and self._pwm.high and not self._pwm.tied,
-            f"PWM rose after {PWM_LOW_CLOCKS} clocks of low had stopped the chip; restart it through EN",
+            f"PWM rose after {self._long_dark_s * 1e3:.1f} ms of low had stopped the chip; restart it by EN",
         )
 
     def _check_sync(self) -> None:

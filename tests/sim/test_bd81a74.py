@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 from rohmled.sim.bd81a74 import BD81A74Model
@@ -390,3 +392,235 @@ def test_lighting_an_output_over_its_limit(options):
     assert bench.rules == []
     bench.pwm.set(Waveform.pulses(0.1, 200))
     assert bench.rules == ["over_current"]
+
+
+@pytest.mark.parametrize(("corner", "amperes"), [("low", 0.0475), ("high", 0.0525)])
+def test_current_at_the_corners_breaks_no_rule(corner, amperes):
+    assert started(corner=corner, max_current=0.05).model.currents() == pytest.approx([amperes] * 4)
+
+
+COUNTS_AT_THE_CORNERS = pytest.mark.parametrize(
+    ("corner", "r_rt", "count"), [("low", 27e3, 70 * MS), ("high", 27e3, 130 * MS), ("low", 2.7e3, 7 * MS)]
+)
+
+
+@COUNTS_AT_THE_CORNERS
+@pytest.mark.parametrize(("fault", "string"), [("scp", None), ("led_short", 1)])
+def test_fault_counts_at_the_corners(corner, r_rt, count, fault, string):
+    bench = started(corner=corner, parts={"r_rt": r_rt})
+    bench.model.inject(fault, string)
+    bench.assert_flagged_after(count, {"fail2"})
+
+
+@COUNTS_AT_THE_CORNERS
+@pytest.mark.provokes("pwm_while_stopped")
+def test_the_long_dark_at_the_corners(corner, r_rt, count):
+    bench = started(corner=corner, parts={"r_rt": r_rt})
+    for dark, lit in [(count - US, ALL), (count + US, set())]:
+        bench.pwm.set(LOW)
+        bench.sleep(dark)
+        bench.pwm.set(HIGH)
+        bench.sleep(MS)
+        assert bench.lit == lit
+
+
+@pytest.mark.provokes("pwm_pulse_at_high_current")
+def test_a_pulse_over_100_ma_needs_ten_clocks():
+    assert started(Waveform.pulses(1e-4, 100), parts={"r_iset": 50e3}, corner="high").rules == []
+    bench = started(Waveform.pulses(33.4e-4, 100), parts={"r_iset": 49e3})
+    assert bench.rules == []
+    bench.pwm.set(Waveform.pulses(33.3e-4, 100))
+    assert bench.rules == ["pwm_pulse_at_high_current"]
+
+
+@pytest.mark.parametrize(("clears", "flags"), [(False, {"fail2"}), (True, set())])
+def test_blinking_adds_up_a_shorts_count_unless_pwm_low_clears_it(clears, flags):
+    bench = started(readings={"pwm_low_clears_short_count": clears})
+    bench.model.inject("led_short", 2)
+    for level in (HIGH, LOW, HIGH):
+        bench.pwm.set(level)
+        bench.sleep(60 * MS)
+    assert bench.flags == flags
+
+
+def test_a_blink_with_a_long_dark_never_finds_a_short():
+    bench = started(wait=0)
+    bench.model.inject("led_short", 2)
+    for _ in range(3):
+        bench.sleep(150 * MS)
+        assert bench.flags == set()
+        bench.pwm.set(LOW)
+        bench.sleep(150 * MS)
+        bench.restart()
+        bench.pwm.set(HIGH)
+
+
+def test_a_lost_supply_may_look_healthy():
+    bench = started(readings={"flags_low_while_unpowered": False})
+    bench.model.inject("led_open", 1)
+    bench.model.inject("uvlo")
+    assert (bench.lit, bench.flags) == (set(), set())
+
+
+# With no slope resistance the light comes all at once, at 19 V and the LED pin's voltage.
+POWER_STAGE = {
+    "c_out": 40e-6,
+    "v_in": 12,
+    "leds_per_string": 5,
+    "led_vf": 3.8,
+    "led_resistance": 0,
+    "r_cs": 0.075,
+}
+DIVIDER = {"r_ovp_top": 360e3, "r_ovp_bottom": 30e3}  # pre-boost to 13 V, OVP at 26 V
+BOOST = {"topology": 2}
+
+
+def charging_time(volts, ocp_v=0.2, off_share=12 / 32):
+    return 40e-6 * volts / (0.9 * ocp_v / 0.075 * off_share)
+
+
+def assert_lights_after(bench, seconds):
+    bench.sleep(seconds * 0.999)
+    assert bench.lit == set()
+    bench.sleep(seconds * 0.002)
+    assert bench.lit == ALL
+
+
+@pytest.mark.parametrize("missing", ["c_out", "v_in", "leds_per_string", "led_vf", "r_cs"])
+def test_light_is_immediate_without_the_parts_of_a_rise(missing):
+    parts = {name: value for name, value in (POWER_STAGE | DIVIDER).items() if name != missing}
+    assert started(parts=parts | {"c_pc": 10e-9}, wait=0).model.currents() == pytest.approx([0.05] * 4)
+
+
+@pytest.mark.parametrize(
+    ("pwm", "switching"),
+    [(HIGH, 1), (Waveform.pulses(0.01, 100), 0.014), (Waveform.pulses(0.02, 20e3), 0.82)],
+)
+def test_the_output_rises_during_each_pulse_and_twelve_clocks_more(pwm, switching):
+    bench = started(pwm, parts=POWER_STAGE, wait=0)
+    assert_lights_after(bench, charging_time(20) / switching)
+    assert bench.model.currents() == pytest.approx([0.05 * pwm.duty] * 4)
+
+
+@pytest.mark.parametrize(
+    ("corner", "ocp_v", "volts", "comp_a", "hertz"),
+    [
+        ("low", 0.18, 19.9, 145e-6, 285e3),
+        ("typical", 0.2, 20, 80e-6, 300e3),
+        ("high", 0.22, 20.1, 35e-6, 315e3),
+    ],
+)
+def test_start_up_is_pre_boost_then_comp_then_the_rest(corner, ocp_v, volts, comp_a, hertz):
+    parts = POWER_STAGE | DIVIDER | {"c_pc": 10e-9}
+    bench = started(Waveform.pulses(0.01, 100), parts=parts, corner=corner, wait=0)
+    per_volt = charging_time(1, ocp_v, 12 / (12 + volts))
+    switching = 0.01 + 12 * 100 / hertz
+    comp = 10e-9 / comp_a / switching
+    droop = 13 * comp / (390e3 * 40e-6)
+    assert_lights_after(bench, 13 * per_volt + comp + (volts - 13 + droop) * per_volt / switching)
+
+
+def test_pre_boost_needs_no_pwm():
+    bench = started(LOW, parts=POWER_STAGE | DIVIDER, wait=1.2 * charging_time(13))
+    bench.pwm.set(HIGH)
+    assert_lights_after(bench, charging_time(7))
+
+
+def test_a_boost_rises_from_its_input():
+    assert_lights_after(started(parts=POWER_STAGE | BOOST, wait=0), charging_time(8, off_share=12 / 20))
+
+
+def test_a_measured_rise_replaces_the_estimate():
+    bench = started(Waveform.pulses(0.496, 100), parts={"t_rise": 5 * MS, "led_resistance": 0}, wait=0)
+    assert_lights_after(bench, 10 * MS)
+
+
+def test_the_slope_resistance_fades_the_light_in():
+    """50 mA drop 1 V in five LEDs of 4 ohms."""
+    bench = started(parts=POWER_STAGE | {"led_resistance": 4}, wait=charging_time(19.5))
+    assert bench.model.currents() == pytest.approx([0.025] * 4)
+
+
+def test_vdisc_empties_the_output_for_the_next_start():
+    bench = started(parts=POWER_STAGE)
+    bench.restart(8 * MS)
+    assert_lights_after(bench, charging_time(20))
+
+
+@pytest.mark.provokes("start_too_slow")
+def test_a_start_that_outlasts_soft_start_and_the_count_latches_scp():
+    bench = started(Waveform.pulses(1e-4, 100), parts=POWER_STAGE, wait=0)
+    assert charging_time(19.3) / 0.0041 > SOFT_START + FAULT_COUNT
+    bench.assert_flagged_after(SOFT_START + FAULT_COUNT, {"fail2"})
+    bench.pwm.set(HIGH)
+    bench.sleep(1)
+    assert (bench.lit, bench.rules) == (set(), ["start_too_slow"])
+
+
+@pytest.mark.parametrize(
+    ("corner", "open_v", "pin_v", "count"), [("low", 0.2, 0.9, 0.070), ("high", 0.4, 1.1, 0.130)]
+)
+@pytest.mark.provokes("start_too_slow")
+def test_the_pins_must_pass_the_open_threshold_in_time(corner, open_v, pin_v, count):
+    longest = (SOFT_START + count) * (19 + pin_v) / (19 + open_v)
+    for t_rise, flags in [(longest * 0.999, set()), (longest * 1.001, {"fail2"})]:
+        assert started(parts={"t_rise": t_rise, "led_resistance": 0}, corner=corner, wait=1).flags == flags
+
+
+def test_a_slow_start_ends_lit_if_scp_counts_only_during_pulses():
+    readings = {"scp_counts_between_pulses": False}
+    bench = started(Waveform.pulses(1e-4, 100), parts=POWER_STAGE, readings=readings, wait=1)
+    assert (bench.lit, bench.flags) == (ALL, set())
+
+
+def test_the_lowest_duty_holds_an_output_that_is_up():
+    bench = started(parts=POWER_STAGE | DIVIDER)
+    bench.pwm.set(Waveform.pulses(1e-4, 100))
+    bench.sleep(10)
+    assert (bench.model.currents(), bench.flags) == (pytest.approx([5e-6] * 4), set())
+
+
+@pytest.mark.parametrize(
+    ("corner", "ocp_v", "volts", "ovp"), [("low", 0.18, 19.9, 1.9 * 13), ("high", 0.22, 20.1, 2.1 * 13)]
+)
+def test_an_open_string_shows_once_the_output_reaches_ovp(corner, ocp_v, volts, ovp):
+    bench = started(parts=POWER_STAGE | DIVIDER, corner=corner)
+    bench.model.inject("led_open", 1)
+    bench.assert_flagged_after(charging_time(ovp - volts, ocp_v, 12 / (12 + ovp)), {"fail1", "fail2"})
+    bench.sleep(1)
+    assert bench.lit == {2, 3, 4}
+
+
+@pytest.mark.parametrize(("c_out", "lit"), [(40e-6, {2}), (470e-6, set())])
+def test_an_output_left_at_ovp_can_latch_a_good_string_as_shorted(c_out, lit):
+    """50 mA take 2 ms or 24 ms to drain the 2.5 V from OVP to the short threshold; the count is 16 ms."""
+    bench = started(high=["leden2"], parts=POWER_STAGE | DIVIDER | {"c_out": c_out, "r_rt": 3.9e3})
+    bench.model.inject("led_open", 1)
+    bench.sleep(1)
+    assert bench.lit == lit
+
+
+@pytest.mark.parametrize(("corner", "short_v"), [("low", 4.2), ("high", 4.8)])
+def test_a_boost_on_a_high_supply_reads_every_string_as_shorted(corner, short_v):
+    for margin, lit in [(-0.01, ALL), (0.01, set())]:
+        parts = POWER_STAGE | BOOST | {"v_in": 19 + short_v + margin}
+        assert started(parts=parts, corner=corner, wait=1).lit == lit
+
+
+@pytest.mark.provokes("restart_too_soon")
+@pytest.mark.parametrize(
+    ("parts", "needed"),
+    [
+        ({}, 2 * MS),
+        (DIVIDER, 390e3 * 40e-6 * math.log(20 / 12)),
+        (DIVIDER | {"v_in": 4.5}, 390e3 * 40e-6 * math.log(4)),
+        (DIVIDER | {"r_discharge": 1e3}, 1e3 * 40e-6 * math.log(20 / 12)),
+    ],
+)
+@pytest.mark.parametrize("corner", ["low", "high"])
+def test_a_boost_drains_through_a_resistor_and_not_through_vdisc(parts, needed, corner):
+    bench = started(parts=POWER_STAGE | BOOST | parts, corner=corner)
+    bench.restart(needed)
+    assert bench.rules == []
+    bench.restart(needed - US)
+    assert bench.rules == ["restart_too_soon"]
