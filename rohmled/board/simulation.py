@@ -23,6 +23,7 @@ from rohmled.sim.model import Footprint, Model, SerialPort, listen_to
 from rohmled.sim.wires import HIGH, LOW, AnalogWire, LogicWire, OpenDrainWire
 from rohmled.transports.adapter import Adapter
 from rohmled.transports.mock.adapter import MockAdapter
+from rohmled.units import quote, suggest
 
 if TYPE_CHECKING:
     from rohmled.sim.trace import Trace
@@ -38,7 +39,7 @@ class Simulation:
         self.benches = {adapter: Bench() for adapter in description.adapters}
         self.models: dict[str, Model] = {}
         self._chips = description.chips
-        self._mcp4822s: dict[tuple[str, str], Mcp4822Model] = {}
+        self.mcp4822s: dict[tuple[str, str], Mcp4822Model] = {}
         self._footprints = {chip.name: self._footprint(chip) for chip in description.chips}
 
     def adapters(self) -> dict[str, Adapter]:
@@ -47,6 +48,7 @@ class Simulation:
     def populate(self) -> None:
         for chip in self._chips:
             if chip.name not in self.models:
+                _check_readings(chip)
                 self.models[chip.name] = chip.type.model(self.clock, self._footprints[chip.name])
                 with naming_errors(chip.name, "sim.faults", BoardError):
                     for fault, string in chip.sim.faults:
@@ -108,6 +110,7 @@ class Simulation:
             for key in ("strings", "outputs_per_string", "max_current")
             if key in chip.options
         }
+        load |= {"corner": chip.sim.corner, "readings": chip.sim.readings}
         return Footprint({**chip.parts, **chip.sim.parts}, logic, analog, fail, self._serial(chip), **load)
 
     def _serial(self, chip: ChipDescription) -> SerialPort | None:
@@ -123,11 +126,11 @@ class Simulation:
     def _dac_output(self, chip: ChipDescription, key: str, dac: Dac) -> AnalogWire:
         bench = self.benches[chip.adapter]
         if isinstance(dac, Mcp4822Dac):
-            if (chip.adapter, dac.cs.key) not in self._mcp4822s:
+            if (chip.adapter, dac.cs.key) not in self.mcp4822s:
                 cs = bench.wires.setdefault(dac.cs.key, LogicWire(HIGH))
                 model = Mcp4822Model(bench.bus(dac.cs.name, dac.bus), cs, dac.supply)
-                self._mcp4822s[chip.adapter, dac.cs.key] = model
-            return self._mcp4822s[chip.adapter, dac.cs.key].outputs[dac.channel]
+                self.mcp4822s[chip.adapter, dac.cs.key] = model
+            return self.mcp4822s[chip.adapter, dac.cs.key].outputs[dac.channel]
         if isinstance(dac, PwmDac):
             return filtered(bench.wires.setdefault(dac.pin.key, LogicWire()), dac.supply)
         if isinstance(dac, IioDac):
@@ -136,6 +139,14 @@ class Simulation:
             name, full_scale = mock_dac_name(chip, key), dac.full_scale
         bench.full_scales[name] = full_scale
         return bench.dacs.setdefault(name, AnalogWire())
+
+
+def _check_readings(chip: ChipDescription) -> None:
+    known = chip.type.model.READINGS
+    for reading in chip.sim.readings:
+        if reading not in known:
+            remedy = suggest(reading, known) if known else f"the {chip.spec.model}'s model has none"
+            raise BoardError(f"{quote(reading)} is no reading; {remedy}", chip=chip.name, key="sim.readings")
 
 
 def _current(model: Model, index: int) -> float:

@@ -26,6 +26,7 @@ COMMON_PARTS = {
     "leds_per_string": Quantity("", 1, 300),
     "led_vf": Quantity("V", 1, 60),
     "led_vf_spread": Quantity("V", 0, 10),
+    "led_resistance": Quantity("ohm", 0, 1e3),  # the slope of one LED
     "v_in_min": Quantity("V", 1, 1000),
     "v_in_max": Quantity("V", 1, 1000),
     "r_esr": Quantity("ohm", 0, 100),

@@ -26,6 +26,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     option = parser.getgroup("rohmled", "LED boards (rohmled)").addoption
     option("--rohmled-board", action="append", metavar="FILE", help="the board to test; may be repeated")
     option("--rohmled-simulate", action="store_true", help="run the board file on simulated chips")
+    option("--rohmled-corner", metavar="CORNER", help="simulate every chip at low, high, typical or a seed")
     option(
         "--rohmled-traces", metavar="DIR", help="keep failed tests' traces here, not in a temporary folder"
     )
@@ -42,7 +43,7 @@ def pytest_sessionstart(session: pytest.Session) -> None:
 
 
 def pytest_report_header(config: pytest.Config) -> list[str]:
-    return [f"rohmled: {rig.path} ({'simulated' if rig.simulated else 'real'})" for rig in _rigs(config)]
+    return [f"rohmled: {rig.path} ({rig.kind})" for rig in _rigs(config)]
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
@@ -81,7 +82,9 @@ def _rigs(config: pytest.Config) -> list["Rig"]:
         from rohmled.pytest_plugin.rigs import read_rigs
 
         option, folder = config.option, config.invocation_params.dir
-        config.stash[_RIGS] = read_rigs(option.rohmled_board, option.rohmled_simulate, folder)
+        config.stash[_RIGS] = read_rigs(
+            option.rohmled_board, option.rohmled_simulate, option.rohmled_corner, folder
+        )
     return config.stash[_RIGS]
 
 

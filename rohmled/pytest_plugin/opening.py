@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 
 import rohmled
+from rohmled.board.file.load import load
+from rohmled.board.opening import activate, prepare
 from rohmled.pytest_plugin import evidence
 from rohmled.pytest_plugin.rigs import Rig
 
@@ -17,7 +19,8 @@ def opened(rig: Rig, request: pytest.FixtureRequest) -> Iterator[rohmled.Board]:
         request.config.pluginmanager.register(evidence)
     found = request.node.stash[evidence.EVIDENCE] = evidence.Evidence(_trace_path(request))
     with _reporting(request.session):
-        board = rohmled.open(rig.path, simulate=rig.simulated, trace=found.trace)
+        description = load(rig.path) if rig.corner is None else load(rig.path).at_corner(rig.corner)
+        board = activate(prepare(description, simulate=rig.simulated, trace=found.trace))
     try:
         found.models = board.sim if rig.simulated else {}
         yield board

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from rohmled.board.file import schema
 from rohmled.board.file.description import AdapterPin, ChipDescription, Dac, Description
 from rohmled.board.file.load import load
 from rohmled.board.opening import is_simulated
@@ -31,6 +32,12 @@ class Rig:
     path: Path
     description: Description
     simulated: bool
+    corner: str | int | None  # as the command line gave it
+
+    @property
+    def kind(self) -> str:
+        corner = "" if self.corner is None else f", corner {self.corner}"
+        return f"simulated{corner}" if self.simulated else "real"
 
     def has(self, chip: ChipDescription, ability: str) -> bool:
         match ability:
@@ -62,14 +69,20 @@ class Target:
         return [chip for chip in chips if all(chip.spec.model in admitted for admitted in models)]
 
 
-def read_rigs(paths: Sequence[str], simulate: bool, folder: Path) -> list[Rig]:
+def read_rigs(paths: Sequence[str], simulate: bool, corner: str | None, folder: Path) -> list[Rig]:
     rigs = []
+    try:
+        chosen = None if corner is None else schema.corner(corner)
+    except Error as error:
+        raise pytest.UsageError(f"--rohmled-corner: {error}") from None
     for path in dict.fromkeys(folder / path for path in paths):  # absolute, since a test may change folder
         try:
             description = load(path)
         except Error as error:
             raise pytest.UsageError(f"--rohmled-board: {error}") from None
-        rigs.append(Rig(path, description, is_simulated(description, simulate)))
+        if chosen is not None and not is_simulated(description, simulate):
+            raise pytest.UsageError(f"--rohmled-corner: {path} is a real board; add --rohmled-simulate")
+        rigs.append(Rig(path, description, is_simulated(description, simulate), chosen))
     return rigs
 
 
@@ -117,6 +130,8 @@ def identity(rigs: Sequence[Rig]) -> Iterator[tuple[str, str]]:
         yield f"{board}.adapters", " ".join(rig.description.adapters)
         yield f"{board}.chips", " ".join(f"{chip.name}={chip.spec.model}" for chip in rig.description.chips)
         yield f"{board}.simulated", str(rig.simulated).lower()
+        if rig.corner is not None:
+            yield f"{board}.corner", str(rig.corner)
 
 
 def _models(test: pytest.Item) -> list[set[str]]:

@@ -11,6 +11,7 @@ _KINDS = {
     "c_pc": Quantity("F", 1e-12, 1e-3),
     "r_uvlo_top": Quantity("ohm", 1e3, 100e6),
     "r_uvlo_bottom": Quantity("ohm", 500, 1e6),
+    "t_rise": Quantity("s", 1e-6, 10),
     "voltage_rating": Quantity("V", 1, 2000),
 }
 

@@ -50,7 +50,7 @@ class Footprint(NamedTuple):
 
 
 class Model(ABC):
-    """A simulated chip. Programs may use `currents`, `inject`, `clear` and `violations`.
+    """A simulated chip. Programs may use `currents`, `inject`, `clear`, `violations` and `corner`.
 
     A subclass gets its wires from `_input` and `_fail_pin`, works out its state in `_evaluate`, and
     ends its constructor with `_refresh()`. Its timers call `_refresh` too.
@@ -65,6 +65,7 @@ class Model(ABC):
 
     def __init__(self, clock: VirtualClock, footprint: Footprint) -> None:
         self.violations: list[Violation] = []
+        self.corner = footprint.corner
         self._clock = clock
         self._footprint = footprint
         self._parts = footprint.parts

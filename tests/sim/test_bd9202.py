@@ -127,7 +127,7 @@ class TestRegisters:
 
     def test_its_public_surface(self, bench):
         public = {name for name in dir(bench.model) if name.islower() and not name.startswith("_")}
-        assert public == {"currents", "inject", "clear", "violations", "registers"}
+        assert public == {"currents", "inject", "clear", "violations", "corner", "registers"}
 
     def test_only_the_used_bits_are_kept(self, bench):
         bench.write(0x00, 0x7F)

@@ -79,6 +79,8 @@ class SimTable(NamedTuple):
 
     faults: tuple[tuple[str, int | None], ...] = ()
     parts: Mapping[str, float] = MappingProxyType({})
+    corner: str | int = "typical"
+    readings: Mapping[str, bool] = MappingProxyType({})
     select: str | None = None
     frame: str | None = None
 
@@ -122,3 +124,7 @@ class Description(NamedTuple):
     @property
     def adapters(self) -> list[str]:
         return list(dict.fromkeys(chip.adapter for chip in self.chips))
+
+    def at_corner(self, corner: str | int) -> "Description":
+        chips = (chip._replace(sim=chip.sim._replace(corner=corner)) for chip in self.chips)
+        return self._replace(chips=tuple(chips))

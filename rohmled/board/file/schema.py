@@ -88,6 +88,17 @@ def adapter(value: object) -> str:
     return name.lower() + colon + address
 
 
+def corner(value: object) -> str | int:
+    word = str(value).strip().lower()
+    if word in ("typical", "low", "high"):
+        return word
+    if not isinstance(value, str | int) or not re.fullmatch("-?[0-9]{1,20}", word):
+        raise BoardError(
+            f'{quote(value)} is not a corner; use "typical", "low", "high" or a whole number as a seed'
+        )
+    return int(word)
+
+
 def settings(spec: ChipSpec) -> dict[str, Check]:
     """A chip's keys that hold neither a name nor a table."""
     return {
@@ -112,7 +123,8 @@ def chip(spec: ChipSpec) -> Check:
         "parts": table(spec.all_parts, list(spec.parts)[:1], homes=homes),
         **own,
     }
-    sim: dict[str, Check] = {"faults": _faults, "parts": table(spec.all_parts)}
+    sim: dict[str, Check] = {"faults": _faults, "parts": table(spec.all_parts), "corner": corner}
+    sim["readings"] = lambda value: table(dict.fromkeys(lower_keys(value), flag))(value)
     if spec.serial:
         framing: dict[str, Check] = {"select": _LEVEL, "frame": spec.serial.check_frame}
         sim |= framing

@@ -15,6 +15,7 @@ from rohmled.driver.spec import (
     Tied,
     pulsed_pwm,
 )
+from rohmled.rules import output
 from rohmled.rules.formulas import sink_dissipation
 from rohmled.rules.parts import parts_named
 from rohmled.rules.spread import Spread
@@ -33,6 +34,7 @@ ISET_SPREAD_V = Spread(0.5, ISET_V, 0.7)
 OSCILLATOR_HZ = Spread(0.7e6, 1e6, 1.3e6)
 MAX_SWITCH_DUTY = Spread(0.91, 0.95, 0.99)
 SOFT_START_S = 1e-3
+SOFT_START_PULSES = 3  # where each is shorter than that
 VBAT_RANGE_V = (2.7, 5.5)
 UVLO_V = Spread(2.05, 2.35, 2.65)
 UVLO_RELEASE_V = 2.55
@@ -106,6 +108,11 @@ def led_current_with_dac(dac_volts: float, r_iset: float, r_dac: float, iset_vol
 def r_iset_for(amperes: float) -> float:
     """For the current that r_iset itself is to give."""
     return ISET_GAIN * ISET_V / amperes
+
+
+def rise_time(parts: Mapping[str, float]) -> float | None:
+    """After soft start, estimated at the lowest current limit."""
+    return output.rise_time(parts, OCP_A.min, LED_PIN_V.max)
 
 
 def c_out_for(inductor: float) -> float:

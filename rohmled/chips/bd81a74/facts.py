@@ -18,6 +18,7 @@ from rohmled.driver.spec import (
     Tied,
     pulsed_pwm,
 )
+from rohmled.rules import output
 from rohmled.rules.formulas import Topology, gate_current, sink_dissipation
 from rohmled.rules.parts import parts_named
 from rohmled.rules.spread import Spread
@@ -30,6 +31,7 @@ PULSES = PulseLimits(min_on=1e-6, min_frequency=100.0, max_frequency=20e3)
 
 OSCILLATOR_GAIN = 8.1e9  # hertz x ohms
 OSCILLATOR_RANGE_HZ = (200e3, 2200e3)
+R_RT_RANGE_OHM = (3.6e3, 41e3)  # by the formula, its ends lie just outside that
 SYNC_TOLERANCE = 0.20
 SYNC_DUTY = 0.5
 SYNC_DUTY_RANGE = (0.4, 0.6)
@@ -44,6 +46,11 @@ EN_LOW_S = 2e-3
 VREG_RISE_S = 2e-3  # none is given: our allowance until the FAIL pins are valid
 MAX_OUTPUT_V = 40.0
 DISCHARGE_A = 76e-3  # the example's, for 20 V; it is higher at a higher voltage
+DISCHARGED_SHARE = 3 / 4
+CYCLES_AFTER_PULSE = 12  # for which the converter goes on switching
+COMP_WORKING_V = 1.0
+LEAST_COMP_CURRENT_A = 35e-6
+SHORT_PULSES_UP_TO_A = 0.100  # above it, the table gives no shortest pulse
 
 CURRENT_TOLERANCE = 0.05
 # The table's two rows: RT, and the lowest and highest frequency.
@@ -86,8 +93,11 @@ SELECTIONS = {
     2: {"leden1": False, "leden2": True},
     1: {"leden1": True, "leden2": True},
 }
-FAIL1_CAUSES = ("ovp", "ocp", "led_open")  # an open string drives the output to OVP
-FAIL2_CAUSES = ("scp", "led_open", "led_short")
+# An LED pin at 0 V drives the output to OVP. Without the supply, neither pin means anything.
+STARVED_PIN_CAUSES = ("led_open", "led_ground_short")
+FAIL1_CAUSES = ("ovp", "ocp", *STARVED_PIN_CAUSES, "uvlo")
+FAIL2_CAUSES = ("scp", "led_open", "led_short", "led_ground_short", "uvlo")
+SILENT_CAUSES = ("iset_short", "tsd")  # these darken every string, and pull neither pin
 
 
 class _TopologyPart(Quantity):
@@ -127,7 +137,8 @@ SPEC = ChipSpec(
         "topology": _TopologyPart("", min(Topology), max(Topology)),
         "c_sscg": Quantity("F", 100e-12, 10e-6),
         "c_in": COMMON_PARTS["c_out"],
-        **parts_named("c_reg", "r_pc", "c_pc", "efficiency", "c_iss", "voltage_rating"),
+        **parts_named("c_reg", "r_pc", "c_pc", "efficiency", "c_iss", "voltage_rating", "t_rise"),
+        "r_discharge": Quantity("ohm", 1, 10e6),
     },
     options={
         "pwm_frequency": PWM_FREQUENCY,
@@ -184,7 +195,31 @@ def soft_start_time(c_ss: float) -> float:
 
 
 def discharge_time(v_out: float, c_out: float) -> float:
-    return 3 * v_out * c_out / (4 * DISCHARGE_A)
+    """Through VDISC, which a boost cannot use."""
+    return DISCHARGED_SHARE * v_out * c_out / DISCHARGE_A
+
+
+def restart_time(parts: Mapping[str, float]) -> float:
+    """How long EN stays low, for the output to discharge as far as the parts tell."""
+    c_out = parts.get("c_out", 0.0)
+    if parts.get("topology") != Topology.BOOST:
+        return max(EN_LOW_S, discharge_time(MAX_OUTPUT_V, c_out))
+    counted = "leds_per_string" in parts and "led_vf" in parts
+    v_out = output.string_voltage(parts) + LED_PIN_V.max if counted else MAX_OUTPUT_V
+    drained = max(output.lowest_input(parts) if "v_in" in parts else 0.0, (1 - DISCHARGED_SHARE) * v_out)
+    ohms = parts.get("r_discharge", output.divider_ohms(parts) or 0.0)
+    return max(EN_LOW_S, ohms * c_out * output.CAPACITOR_MARGIN * math.log(v_out / drained))
+
+
+def rise_time(parts: Mapping[str, float]) -> float | None:
+    """Start-up at full duty: as measured, or else estimated. Pre-boost is left out, as it needs no PWM."""
+    if "t_rise" in parts or "r_cs" not in parts:
+        return parts.get("t_rise")
+    ohms, is_boost = output.divider_ohms(parts), parts.get("topology") == Topology.BOOST
+    pre_boosted = PRE_BOOST_V * ohms / parts["r_ovp_bottom"] if ohms else 0.0
+    limit, start = OCP_V.min / parts["r_cs"], None if is_boost else pre_boosted
+    rise = output.rise_time(parts, limit, LED_PIN_V.max, start=start)
+    return None if rise is None else rise + parts.get("c_pc", 0.0) * COMP_WORKING_V / LEAST_COMP_CURRENT_A
 
 
 def sscg_frequency(c_sscg: float, r_rt: float) -> float:

@@ -2,9 +2,11 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
 
 from rohmled.driver.spec import CURRENT, Ability, ChipSpec, Pin, Role, Serial, Supply
 from rohmled.errors import RangeError
+from rohmled.rules import output
 from rohmled.rules.formulas import gate_current, sink_dissipation
 from rohmled.rules.parts import parts_named
 from rohmled.rules.spread import Spread
@@ -54,6 +56,16 @@ EFFICIENCY = 0.8  # none is given
 THETA_JA_K_W = 1 / 36e-3  # from the derating, on two layers
 AMBIENT_RANGE_C = (-40.0, 85.0)
 
+# The datasheet's own board stands in for parts that are not given. It names no LED.
+REFERENCE_PARTS = {
+    "c_out": 220e-6,
+    "r_ovp_top": 560e3,
+    "r_ovp_bottom": 20e3,
+    "v_in": 24.0,
+    "leds_per_string": 12,
+    "led_vf": 3.2,
+}
+
 FAIL1_CAUSES = ("ovp", "ocp")
 FAIL2_CAUSES = ("led_open", "led_short")
 RESET_CAUSES = ("uvlo", "tsd")
@@ -91,7 +103,7 @@ SPEC = ChipSpec(
         "c_cp2": Quantity("F", 1e-12, 10e-6),
         "cpuvdd": Quantity("V", 1, 36),
         **parts_named("vcc", "r_uvlo_top", "r_uvlo_bottom", "r_pc", "c_pc"),
-        **parts_named("efficiency", "c_iss", "voltage_rating"),
+        **parts_named("efficiency", "c_iss", "voltage_rating", "t_rise"),
     },
     options={"current": CURRENT},
     serial=Serial(Quantity("Hz", 1e3, MAX_SPI_CLOCK_HZ), check_spelling, ASSUMED_SPELLING),
@@ -127,6 +139,12 @@ def longest_pwm_period(r_brt: float | None) -> float:
 def filter_time(c_cp: float, volts: float = FILTER_THRESHOLD_V, amperes: float = FILTER_CURRENT_A) -> float:
     """How long a fault must last before it latches, for CP1 and CP2 alike."""
     return c_cp * volts / amperes
+
+
+def rise_time(parts: Mapping[str, float]) -> float | None:
+    """Start-up at full duty: as measured, or else estimated at the lowest current limit."""
+    limit = OCP_V.min / parts["r_cs"] if "r_cs" in parts else None
+    return parts.get("t_rise", output.rise_time(parts, limit, LED_PIN_V.max))
 
 
 def input_ripple_current(i_out: float, v_in: float, v_out: float) -> float:

@@ -18,7 +18,7 @@ def design(plan: Plan) -> None:
     allowed = facts.MIN_CURRENT_A, facts.MAX_CURRENT_A
     plan.fit_current("r_iset", partial(facts.r_iset_for, nadim=nadim), allowed)
     plan.fit_oscillator("r_rt", facts.OSCILLATOR_GAIN, _OSCILLATOR_HZ, facts.OSCILLATOR_RANGE_HZ)
-    shortest = facts.soft_start_time(1.0, facts.SS_END_SPREAD_V.min, facts.SS_CHARGE_SPREAD_A.max)
+    shortest = facts.soft_start_range(1.0)[0]
     plan.fit_at_least("c_ss", max(_C_SS_F, plan.parts.get("t_rise", 0.0) / shortest))
     plan.fit("c_reg", _C_REG_F)
     sizing.fit_ovp(plan, facts.OVP_V, facts.LED_PIN_MAX_V, binding=False)

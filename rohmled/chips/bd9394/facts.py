@@ -1,9 +1,11 @@
 """BD9394FP / BD9394EFV, from ROHM's datasheet, revision 003. No I/O."""
 
 import math
+from collections.abc import Mapping
 
 from rohmled.driver.dimmer import PulseLimits
 from rohmled.driver.spec import CURRENT, PWM_FREQUENCY, ChipSpec, Pin, Role, Supply
+from rohmled.rules import output
 from rohmled.rules.formulas import corner_frequency, divider_ratio, gate_current, sink_dissipation
 from rohmled.rules.parts import parts_named
 from rohmled.rules.spread import Spread
@@ -21,6 +23,13 @@ SS_CHARGE_A = 2e-6
 SS_END_V = 3.7
 PULSES = PulseLimits(min_on=30e-6)
 STB_LOW_S = 10e-3  # none is given: our allowance for REG58 to discharge, which resets the latches
+
+TYPICAL_C_SS_F = 100e-9
+TYPICAL_RISE_S = 5e-3  # none is given: what we take an unknown board to need, to judge its first duty
+# For a board that does not say: a small output on a stiff divider, little above its input, drains soonest.
+UNKNOWN_C_OUT_F = 10e-6
+UNKNOWN_DIVIDER_OHM = 100e3
+UNKNOWN_BOOSTED_SHARE = 0.25  # of the output voltage
 
 DIMMED_TOLERANCE = 0.02
 UNDIMMED_TOLERANCE = 0.03
@@ -74,7 +83,7 @@ SPEC = ChipSpec(
         "r_rt": Quantity("ohm", 5e3, 1e6),
         "c_ss": Quantity("F", 100e-12, 100e-6),
         "c_auto": Quantity("F", 100e-12, 100e-6),
-        "t_rise": Quantity("s", 1e-6, 10),
+        **parts_named("t_rise"),
         "r_lsp_top": Quantity("ohm", 1e3, 10e6),
         "r_lsp_bottom": Quantity("ohm", 500, 10e6),
         "r_fb1": Quantity("ohm", 1, 10e6),
@@ -111,6 +120,23 @@ def oscillator_frequency(r_rt: float) -> float:
 
 def soft_start_time(c_ss: float, volts: float = SS_END_V, amperes: float = SS_CHARGE_A) -> float:
     return c_ss * volts / amperes
+
+
+def soft_start_range(c_ss: float) -> tuple[float, float]:
+    shortest = soft_start_time(c_ss, SS_END_SPREAD_V.min, SS_CHARGE_SPREAD_A.max)
+    return shortest, soft_start_time(c_ss, SS_END_SPREAD_V.max, SS_CHARGE_SPREAD_A.min)
+
+
+def rise_time(parts: Mapping[str, float]) -> float | None:
+    """Start-up at full duty: as measured, or else estimated at the lowest current limit."""
+    limit = OCP_V.min / parts["r_cs"] if "r_cs" in parts else None
+    return parts.get("t_rise", output.rise_time(parts, limit, led_pin_voltage(MAX_CURRENT_A)))
+
+
+def shortest_latch_time(r_rt: float | None) -> float:
+    """Without the resistor, at the top of the oscillator's range."""
+    hertz = oscillator_frequency(r_rt) if r_rt else OSCILLATOR_RANGE_HZ[1]
+    return latch_time(hertz * (1 + OSCILLATOR_TOLERANCE))
 
 
 def restart_time(c_auto: float, volts: float, amperes: float) -> float:

@@ -32,7 +32,7 @@ PULSES = {
 }
 RESTART_S = 0.524  # after VCC, after a fault, and after PWM has been low
 RESTART_MARGIN = 1.2  # that timer has no stated tolerance
-FAILB_CAUSES = ("cs_ovp", "cs_leb")
+FAILB_CAUSES = ("cs_ovp", "cs_leb", "led_short")  # with the string shorted, the coil cannot discharge
 MODES = Choice(("QR", "CCM"))
 
 TYPICAL_ADIM_V = 1.0
@@ -97,7 +97,7 @@ def sense_voltage(adim: float, *, qr: bool, protected: bool) -> float:
 
 
 def led_current(adim: float, parts: Mapping[str, float], *, qr: bool, protected: bool) -> float:
-    """In QR the two delay terms count where the inductor and both voltages are given."""
+    """In QR the two delay terms count where the inductor, the input and the string are given."""
     sensed = sense_voltage(adim, qr=qr, protected=protected) / parts["r_cs"]
     return (sensed + _delay_current(parts)) / 2 if qr else sensed
 
@@ -131,8 +131,13 @@ def dissipation(vcc: float, c_iss: float, hertz: float) -> float:
     return (MAX_CIRCUIT_A + gate_current(c_iss, REG90_V, hertz)) * vcc
 
 
+def string_voltage(parts: Mapping[str, float]) -> float | None:
+    counted = parts.get("leds_per_string", 0.0) * parts.get("led_vf", 0.0)
+    return parts.get("v_led", counted or None)
+
+
 def _delay_current(parts: Mapping[str, float]) -> float:
-    if not {"inductor", "v_in", "v_led"} <= parts.keys():
+    if (v_led := string_voltage(parts)) is None or not {"inductor", "v_in"} <= parts.keys():
         return 0.0
-    gained = overshoot(parts["v_in"], parts["v_led"], parts["inductor"], parts.get("t_delay_off", 0.0))
-    return gained - parts["v_led"] / parts["inductor"] * parts.get("t_delay_on", 0.0)
+    gained = overshoot(parts["v_in"], v_led, parts["inductor"], parts.get("t_delay_off", 0.0))
+    return gained - v_led / parts["inductor"] * parts.get("t_delay_on", 0.0)
