@@ -50,7 +50,7 @@ def _say_delays(name, delays):
 
 def _host_delays(board):
     """From the moment at which an adapter reports the edge."""
-    pin, heard, delays = board["row1"]._sequencer.fail_pins[0].pin, queue.SimpleQueue(), []
+    pin, heard, delays = board["row1"]._sequencer.fail_watch.pins[0].pin, queue.SimpleQueue(), []
     board.monitor.subscribe(lambda event: heard.put(board.now()))
     for _ in range(_EDGES):  # falling and rising in turn
         board.sleep(0.005)

@@ -151,10 +151,10 @@ def join_shared_pins(drivers: Iterable[Chip]) -> None:
             if own.pin and (line := lines.setdefault(id(own.pin), own)) is not own:
                 line.chips.append(chip)
                 chip.lines[index] = line
-    fail_lines = {chip: {id(fail.pin) for fail in chip.fail_pins} for chip in chips}
+    fail_lines = {chip: {id(fail.pin) for fail in chip.fail_watch.pins} for chip in chips}
     for chip in chips:
-        chip.fail_neighbours = [
-            each for each in chips if each is not chip and fail_lines[chip] & fail_lines[each]
+        chip.fail_watch.neighbours = [
+            each.fail_watch for each in chips if each is not chip and fail_lines[chip] & fail_lines[each]
         ]
         for key, pin in chip.steps.wiring.low_enables.items():
             if raised := lines.get(id(pin)):

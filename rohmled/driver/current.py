@@ -40,7 +40,7 @@ class FixedCurrent:
     share = 1.0
 
     def __init__(self, amperes: float | None, allowed: tuple[float, float], rating: float) -> None:
-        self.amperes = self.lowest = self.highest = amperes
+        self.amperes = self.made = self.lowest = self.highest = amperes
         self.known = amperes is not None
         if amperes is None:
             return
@@ -64,10 +64,10 @@ class FixedCurrent:
     def pending_change(self) -> float:
         return 0.0
 
-    def apply(self) -> None:
+    def apply(self, at_least: float = 0.0, at_most: float = math.inf) -> None:
         """The parts have done it."""
 
-    apply_lowest = adopt = apply  # there is only the one current
+    apply_lowest = adopt = refresh = apply  # there is only the one current
 
 
 class DacCurrent:
@@ -122,15 +122,30 @@ class DacCurrent:
             return -math.inf
         return self._amperes_at(self._wanted_code()) - self._amperes_at(self._written)
 
-    def apply(self) -> None:
-        self._write(self._wanted_code())
+    @property
+    def made(self) -> float | None:
+        """What the DAC was last set to, if that is known."""
+        return None if self._written is None else self._amperes_at(self._written)
+
+    def apply(self, at_least: float = 0.0, at_most: float = math.inf) -> None:
+        """The bounds are for a ramp, which comes to the setting in steps."""
+        wanted = self._amperes_at(self._wanted_code())
+        self._write(self._code_for(min(max(wanted, at_least), at_most)))
         self.known = True
+
+    def refresh(self) -> None:
+        """A DAC that has browned out rests at 0 V, which on an inverted pin is the most current."""
+        if self._written is not None:
+            volts = self.dac.read()
+            if volts is None or round(volts / self.dac.step) != self._written:
+                self.dac.write(self._written * self.dac.step)
 
     def apply_lowest(self) -> None:
         self._write(self._code_for(self.lowest))
 
     def rest_at_zero(self) -> None:
         """For a pin that may carry no voltage while its chip is off."""
+        self._written = None
         drive(self._label, self.dac, 0.0, "V")
 
     def adopt(self) -> None:

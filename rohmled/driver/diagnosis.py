@@ -55,7 +55,7 @@ class Trial:
 
     def __init__(self, chip: Sequencer, setting: Any) -> None:
         self._chip, self.setting = chip, setting
-        self._pins = {fail.name: fail.pin for fail in chip.fail_pins}
+        self._pins = {fail.name: fail.pin for fail in chip.fail_watch.pins}
         if "fail2" not in self._pins:
             problem = "is not wired, and only it tells of a bad string"
             raise UnsupportedError(f"{chip.name}: pins.fail2: {problem}")
@@ -80,9 +80,7 @@ class Trial:
                 if self._chip.steps.trial is self:
                     self._chip.end_trial(error)
             finally:
-                for neighbour in self._chip.fail_neighbours:
-                    if neighbour.running:
-                        neighbour.arm()
+                self._chip.fail_watch.arm_neighbours()
 
     def step(self, action: Callable[[], None]) -> None:
         with self._chip.guard:
@@ -104,7 +102,7 @@ class Trial:
             # FAIL2 first: whatever pulled it has then had the time to pull FAIL1 too.
             low.update(name for name in sorted(self._pins, reverse=True) if not self._pins[name].read())
 
-        for _ in range(_LOOKS_PER_DWELL):
+        for _ in range(_LOOKS_PER_DWELL if dwell else 1):
             self.pause(dwell / _LOOKS_PER_DWELL)
             self.step(look)
             if "fail2" in low:

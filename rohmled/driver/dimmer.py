@@ -43,6 +43,10 @@ class Dimmer:
             needed = show(limits.min_on + limits.min_off, "s")
             raise BoardError(f"at {show(pwm.frequency, 'Hz')} no pulse fits: the period must exceed {needed}")
 
+    @property
+    def lit(self) -> bool:
+        return self.dark_since == math.inf
+
     def around(self, duty: float) -> tuple[float, float]:
         ticks = duty * self._steps
         top = self._steps if self._limits.duty_below is None else self._longest

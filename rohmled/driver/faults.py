@@ -12,6 +12,7 @@ MAX_WAITING = 1000  # edges or events that nobody has collected yet
 
 # Sources of faults that are no pin.
 ADAPTER = "adapter"
+LATCH = "latch"
 READBACK = "readback"
 RECOVERY = "recovery"
 SHUTDOWN = "shutdown"

@@ -10,15 +10,20 @@ power     OFF, UNSAFE -- a start loads the settings --> RUNNING -- a shared enab
 request as it is, so the next setting starts the chip afresh.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from enum import Enum, auto
+from functools import partial
 from typing import NoReturn
 
 from rohmled import hal
+from rohmled.driver.current import DacCurrent
 from rohmled.driver.enable import EnableLine
-from rohmled.driver.faults import ADAPTER, READBACK, RECOVERY, SHUTDOWN, FailPin, Status
-from rohmled.driver.steps import FailWhileOff, Reset, Steps
+from rohmled.driver.fail_watch import FailWatch
+from rohmled.driver.faults import ADAPTER, LATCH, READBACK, RECOVERY, SHUTDOWN, Status
+from rohmled.driver.spec import Role
+from rohmled.driver.steps import Reset, Steps
 from rohmled.errors import AdapterError, ChipError, Error, ShutdownError, StateError, UnsupportedError
 from rohmled.guard import Guard, despite_interrupt
 
@@ -54,11 +59,11 @@ class Sequencer:
         self.check_adapter: Callable[[], None] = lambda: None
         enables = steps.wiring.enables or {"enable": None}
         self.lines = [EnableLine(key, pin, self) for key, pin in enables.items()]
-        self.fail_pins = steps.wiring.fail_pins
-        self.fail_neighbours: list[Sequencer] = []  # the others on its FAIL lines
+        self.fail_watch = FailWatch(
+            steps, lambda: all(line.high for line in self.lines), lambda: self.running
+        )
         self.fades: dict[int | None, hal.Timer] = {}  # by channel; None is the whole chip
-        if steps.fail_while_off is FailWhileOff.VALID:
-            self.arm()
+        self._later: hal.Timer | None = None
 
     @property
     def wanted(self) -> bool:
@@ -78,7 +83,7 @@ class Sequencer:
         with self.guard:
             self.require_free()
             if not self.running:
-                self.steps.warn_of_start(None, afresh=True)
+                self.steps.advise(None, afresh=True)
             self.request = Request.ON
             self.apply()
 
@@ -88,7 +93,8 @@ class Sequencer:
             self.stop_fades()
             if not self.closed:
                 self.request, self.steps.trial = Request.OFF, None
-                self.faults.end(RECOVERY)
+                for source in (RECOVERY, LATCH):
+                    self.faults.end(source)
                 self.shut_down()
 
     def recover(self) -> None:
@@ -99,7 +105,7 @@ class Sequencer:
             if self.steps.reset is Reset.ENABLE and not any(line.pin for line in self.lines):
                 pin = self.lines[0].key.upper()
                 raise UnsupportedError(f"{self.name}: only {pin} clears a latch, and this board ties it high")
-            self.steps.warn_of_start(self.steps.duty, afresh=True)  # which refuses if that is not known
+            self.steps.advise(self.steps.duty, afresh=True)  # which refuses if that is not known
             self.request = Request.ON
             self.attempt(self.restart)
 
@@ -111,9 +117,9 @@ class Sequencer:
                 return Status("fault", faults)
             if not self.wanted:
                 return Status("off")
-            if self.steps.trial or self.clock.now() < self.steps.steady_at:
+            if self.steps.trial or self.steps.due < math.inf or self.clock.now() < self.steps.steady_at:
                 return Status("starting")
-            return Status("ok" if self.valid_pins() else "unmonitored")
+            return Status("ok" if self.fail_watch.valid_pins() else "unmonitored")
 
     # What the board, the monitor and a diagnosis ask.
 
@@ -131,21 +137,24 @@ class Sequencer:
         if all(line.high for line in self.lines) and self.steps.adopt(own_enable=own_enable):
             self.request, self.power = Request.ON, Power.RUNNING
             self.steps.current.adopt()
-            self.arm()
+            self.fail_watch.arm()
             return
         for line in self.lines:
             if line.pin is None:
                 line.high = False  # so that `turn_on` takes the chip through every step
 
     def close(self) -> None:
-        self.closed = True
+        """A chip that is kept lit is left at its settings, not on the way to them."""
         self.stop_fades()
+        try:
+            self.attempt(partial(self.catch_up, to_the_end=True))
+        finally:
+            self.closed = True
 
     def inspect(self, *, thoroughly: bool) -> None:
         """Sample the FAIL pins and, if thorough, ask the adapter and the chip."""
         try:
-            for fail in self.fail_pins:
-                fail.sample()
+            self.fail_watch.sample()
             if thoroughly:
                 self.check_adapter()
                 if self.running and not self.steps.trial:
@@ -157,10 +166,16 @@ class Sequencer:
             if thoroughly and (self.running or not self.wanted or not self._needs_power):
                 self.faults.end(ADAPTER)
 
-    def retry_shutdown(self) -> None:
+    def maintain(self) -> None:
+        """The monitor's regular work, beside looking."""
         if self.power is Power.UNSAFE:
             with suppress(AdapterError):
                 self.shut_down()
+        elif self.running:
+            try:
+                self.steps.current.refresh()
+            except OSError as error:
+                self.faults.begin(ADAPTER, (ADAPTER,), str(error))
 
     def give_up(self, reason: str) -> None:
         causes = dict.fromkeys(cause for fault in self.faults.active.values() for cause in fault.causes)
@@ -174,8 +189,9 @@ class Sequencer:
         self.require_free()
         self.stop_fades()
         self.steps.trial = trial
-        for chip in (self, *self.fail_neighbours):
-            chip.disarm()
+        self.steps.due = math.inf
+        for watch in (self.fail_watch, *self.fail_watch.neighbours):
+            watch.disarm()
 
     def end_trial(self, error: BaseException | None) -> None:
         """Go back to the user's settings or, after an error, go dark."""
@@ -201,7 +217,7 @@ class Sequencer:
     def choose_duty(self, duty: float, share: float = 1.0) -> None:
         """`share` is that of the current, which deep dimming lowers."""
         if self.wanted:
-            self.steps.warn_of_start(duty, afresh=not self.running)
+            self.steps.advise(duty, afresh=not self.running)
         self.steps.duty, self.steps.current.share = duty, share
 
     def stop_fades(self, channel: int | None = None) -> None:
@@ -219,25 +235,45 @@ class Sequencer:
     def _follow_settings(self) -> None:
         steps = self.steps
         if not self._needs_power:
+            self._hold_for_latch()
             self.shut_down()
             self._end_halt()
-        elif (asleep := steps.needs_edge(self.lines[0].rose_at)) or not self.running:
+        elif (asleep := steps.needs_edge(self.lines[0].rose_at)) and self._hold_for_latch():
+            self.darken()
+        elif not asleep and not self.running and LATCH in self.faults.active:
+            return  # going dark has cleared its latch, but not the cause
+        elif asleep or not self.running:
             self.start(with_edge=asleep)
         else:  # whichever of current and duty falls goes first, so the light never overshoots
             change = steps.current.pending_change()
             if change < 0:
-                steps.current.apply()
+                steps.apply_current()
+                self.catch_up()
             self.update()
             if change > 0:
                 self.clock.sleep(steps.duty_lag)
-                steps.current.apply()
+                steps.apply_current()
+                self.catch_up()
+
+    def _hold_for_latch(self) -> bool:
+        """A low enable clears latches. A mere setting may not power a fault again, so the chip stays dark."""
+        on_the_line = dict.fromkeys(chip for line in self.lines for chip in line.chips if chip.running)
+        latched = [fault for chip in on_the_line for fault in chip.fail_watch.faults()]
+        if latched and (latched[0].chip != self.name or not self._needs_power):  # else the pin says it all
+            detail = (
+                f"it stays dark until recover(), since a restart would clear the fault of {latched[0].chip}"
+            )
+            self.faults.begin(
+                LATCH, tuple(dict.fromkeys(c for fault in latched for c in fault.causes)), detail
+            )
+        return bool(latched)
 
     def update(self) -> None:
         if self.steps.needs_load():
-            self.steps.current.apply()
             self.load()
         else:
             self.steps.update()
+        self.catch_up()
 
     def start(self, *, with_edge: bool) -> None:
         to_load = [self]
@@ -246,29 +282,63 @@ class Sequencer:
                 to_load += [chip for chip in line.chips if chip.running]
                 line.make_rising_edge()
             else:
-                self.steps.current.apply()
-        for chip in dict.fromkeys(to_load):
+                self.steps.apply_current()
+        # No chip may wait in the dark for another's DAC or start, since a long dark can stop it.
+        to_load = sorted(dict.fromkeys(to_load), key=lambda chip: isinstance(chip.steps.current, DacCurrent))
+        for chip in to_load:
             chip.load()
+        for chip in sorted(to_load, key=lambda chip: chip.steps.due):
+            chip.catch_up()
 
     def load(self) -> None:
         self.steps.load()
         self.power = Power.RUNNING
-        self.faults.end(SHUTDOWN)
+        for source in (SHUTDOWN, LATCH):
+            self.faults.end(source)
         self._end_halt()
-        self.arm()
+        self.fail_watch.arm()
+
+    def catch_up(self, *, to_the_end: bool = False) -> None:
+        """Take the steps of a change that the chip cannot make at once. Late ones go to the background."""
+        steps, clock = self.steps, self.clock
+        wait_until = math.inf if to_the_end else clock.now() + steps.longest_wait
+        while steps.due < math.inf:
+            if steps.due > wait_until and isinstance(clock, hal.Scheduler):
+                if self._later:
+                    self._later.cancel()
+                self._later = clock.call_at(steps.due, self._catch_up_later)
+                return
+            clock.sleep(max(0.0, steps.due - clock.now()))
+            steps.carry_on()
+
+    def _catch_up_later(self) -> None:
+        with self.guard, suppress(Error):  # which the chip's faults tell of
+            if not self.closed and not self.steps.trial:
+                self.attempt(self.catch_up)
 
     def restart(self) -> None:
         """Clear the latches, and start with the settings."""
-        by_load = self.steps.reset is Reset.LOAD
-        if not by_load:
+        with_edge = self.steps.reset is not Reset.LOAD or self._latch_may_outlast_load()
+        if self.steps.reset is not Reset.LOAD:
             self.shut_down()
         if self.steps.reset_time:
             self.clock.sleep(self.steps.reset_time)
-        for fail in self.fail_pins:
+        for fail in self.fail_watch.pins:
             fail.disarm()
         if self._needs_power:
-            self.start(with_edge=not by_load)
+            self.start(with_edge=with_edge)
+        self.faults.end(LATCH)
         self._end_halt()
+
+    def _latch_may_outlast_load(self) -> bool:
+        """Then only the enable is left. Where no pin can tell, we take it unless that blinks another chip."""
+        (line,) = self.lines
+        if not (line.pin and line.high):
+            return False
+        self.darken()
+        pins = self.fail_watch.valid_pins()
+        unseen = len(pins) < sum(pin.role is Role.FAIL for pin in self.steps.wiring.spec.pins.values())
+        return not all(fail.pin.read() for fail in pins) or (unseen and len(line.chips) == 1)
 
     def _end_halt(self) -> None:
         for source in (ADAPTER, READBACK) if self.steps.trial else (ADAPTER, READBACK, RECOVERY):
@@ -318,6 +388,8 @@ class Sequencer:
             for other in neighbours:
                 other.report_halt(AdapterError(f"{self.name} shares its enable and could not be darkened"))
                 _retry(other.darken, failures)
+            for steps in line.dacs_first() if line.high is not False else []:
+                _retry(steps.before_disable, failures)
             if _retry(line.lower, failures) and (line.pin or darkened):
                 dark = True
                 for steps in reversed(line.dacs_first()):
@@ -338,39 +410,10 @@ class Sequencer:
     def lose_power(self) -> None:
         if self.running:
             self.power = Power.OFF
-        self.disarm()
+        self.steps.due = math.inf
+        self.fail_watch.disarm()
         for source in self.steps.running_faults:
             self.faults.end(source)
-
-    # When the FAIL pins mean something.
-
-    def arm(self) -> None:
-        if not any(chip.steps.trial for chip in (self, *self.fail_neighbours)):
-            for fail in self.valid_pins():
-                fail.arm()
-
-    def disarm(self) -> None:
-        for fail in self.fail_pins if self.steps.fail_while_off is not FailWhileOff.VALID else []:
-            fail.disarm()
-
-    @property
-    def hides_faults(self) -> bool:
-        enabled = all(line.high for line in self.lines)
-        return self.steps.fail_while_off is FailWhileOff.MAY_BE_LOW and not enabled
-
-    def valid_pins(self) -> list[FailPin]:
-        """Those whose line no disabled neighbour may be holding low."""
-        held = [fail.pin for other in self.fail_neighbours if other.hides_faults for fail in other.fail_pins]
-        return [fail for fail in self.fail_pins if not any(fail.pin is pin for pin in held)]
-
-    def tell_fail_neighbours(self) -> None:
-        """Call just before the enable falls, and once it has risen."""
-        for other in self.fail_neighbours if self.steps.fail_while_off is FailWhileOff.MAY_BE_LOW else []:
-            for fail in other.fail_pins:
-                if fail not in other.valid_pins():
-                    fail.disarm()
-            if other.running:
-                other.arm()
 
 
 def break_off(chips: Iterable[Sequencer], name: str, error: BaseException) -> NoReturn:

@@ -38,6 +38,8 @@ class Steps(ABC):
     reset_time = 0.0
     fail_while_off = FailWhileOff.HIGH
     deaf_while_off = False  # `darken` cannot reach it while its enable is low
+    may_wake_lit = False  # with old settings, so that it must be darkened as soon as it listens
+    longest_wait = math.inf  # for `carry_on`; a later one is left to the background, if there is one
     darkens_alone = True  # without dropping its enable
     running_faults: tuple[str, ...] = (READBACK,)  # the sources of those that end with its power
 
@@ -45,7 +47,9 @@ class Steps(ABC):
         self.wiring, self.current = wiring, current
         self.name, self.clock, self.faults = wiring.name, wiring.clock, wiring.faults
         self.steady_at = -math.inf  # until then, the state is "starting"
+        self.due = math.inf  # when `carry_on` must be called, for a change that takes several steps
         self.trial: Any = None  # while there is one, the chip makes its `setting` and not the user's
+        self._advised = False
 
     # Settings. None of these does any I/O.
 
@@ -53,8 +57,13 @@ class Steps(ABC):
     def duties_around(self, duty: float) -> tuple[float, float]:
         """The nearest duties within reach: at or below it, and at or above it if there is one."""
 
-    def warn_of_start(self, duty: float | None, *, afresh: bool) -> None:
-        """If the datasheet advises against lighting it at this duty. None is the present one."""
+    def advise(self, duty: float | None, *, afresh: bool) -> None:
+        """Warn if the datasheet advises against lighting it at this duty. None is the present one."""
+
+    def advise_once(self, problem: str) -> None:
+        if not self._advised:
+            self._advised = True
+            self.wiring.warn(None, problem)
 
     def needs_edge(self, enabled_at: float) -> bool:
         """Whether its enable must fall and rise before it can light as it is set."""
@@ -80,12 +89,22 @@ class Steps(ABC):
     def update(self) -> None:
         """Give a running chip what has changed."""
 
+    def apply_current(self) -> None:
+        """Set the current of a chip that has power."""
+        self.current.apply()
+
+    def carry_on(self) -> None:
+        """Take the step that was `due`, and say when the next one is."""
+
     def read_back(self) -> None:
         """Look for faults that no pin shows."""
 
     @abstractmethod
     def darken(self) -> None:
         """Put the light out, leaving the enable as it is."""
+
+    def before_disable(self) -> None:
+        """Runs for every chip on the line, once it is dark."""
 
     def after_disable(self) -> None:
         self.current.apply_lowest()

@@ -40,7 +40,7 @@ class Watcher:
         self.running = True
         for chip in self._chips:
             chip.faults.on_news, chip.monitored = self.wake, True
-            for pin in {id(fail.pin): fail.pin for fail in chip.fail_pins}.values():
+            for pin in {id(fail.pin): fail.pin for fail in chip.fail_watch.pins}.values():
                 if isinstance(pin, hal.WatchedPin):
                     self._watch(pin)
         self._plan("check", self.scheduler.now(), self._check)
@@ -62,7 +62,7 @@ class Watcher:
         with self.delivering:
             news = self._gather(partial(_inspect, thoroughly=thoroughly))
             quiet_at = min(
-                (fail.ends_at for chip in self._chips for fail in chip.fail_pins), default=math.inf
+                (fail.ends_at for chip in self._chips for fail in chip.fail_watch.pins), default=math.inf
             )
             # If the pin could not be read just then, the regular check tries again.
             self._plan("quiet", quiet_at if quiet_at > self.scheduler.now() else math.inf, self.wake)
@@ -71,7 +71,7 @@ class Watcher:
                 self.recovery.review(self._chips)
 
     def _watch(self, pin: hal.WatchedPin) -> None:
-        on_the_line = [fail for chip in self._chips for fail in chip.fail_pins if fail.pin is pin]
+        on_the_line = [fail for chip in self._chips for fail in chip.fail_watch.pins if fail.pin is pin]
 
         def on_edge(high: bool, time: float) -> None:
             for fail in on_the_line:
@@ -125,12 +125,12 @@ class Watcher:
 
 def _inspect(chip: Sequencer, *, thoroughly: bool) -> None:
     if thoroughly:
-        chip.retry_shutdown()
+        chip.maintain()
     chip.inspect(thoroughly=thoroughly)
 
 
 def _take_edges(chip: Sequencer) -> None:
-    for fail in chip.fail_pins:
+    for fail in chip.fail_watch.pins:
         fail.take_edges()
 
 

@@ -1,4 +1,4 @@
-"""How fast a converter's output rises and drains: our cautious estimates, since no datasheet has a formula."""
+"""How fast a converter's output rises and drains: our cautious estimates, as no datasheet has a formula."""
 
 import math
 from collections.abc import Mapping

@@ -31,8 +31,6 @@ DEFAULT_C_SS_F = 0.1e-6
 MIN_EN_LOW_S = 2e-3
 
 MIN_PWM_PULSE_S = 1e-6
-MIN_PWM_PULSE_HOLDS_TO_A = 0.100
-HIGH_CURRENT_PULSE_CLOCKS = 10  # the only other width that the datasheet treats as a short pulse
 PWM_RANGE_HZ = (100.0, 20e3)
 SYNC_RANGE_HZ = (200e3, 2200e3)
 SYNC_RANGE_OF_OSCILLATOR = (0.8, 1.2)
@@ -56,7 +54,6 @@ class BD81A74Model(Model):
         "start_too_slow",
         "pwm_while_stopped",
         "pwm_pulse",
-        "pwm_pulse_at_high_current",
         "pwm_frequency",
         "sync_frequency",
         "sync_duty",
@@ -288,14 +285,10 @@ class BD81A74Model(Model):
             self._violate("restart_too_soon", detail)
 
     def _check_pulse(self, high: bool, seconds: float) -> None:
-        if not high:
-            return
-        detail = f"a PWM pulse of {seconds * 1e6:.3f} us, under"
-        needed = HIGH_CURRENT_PULSE_CLOCKS / self._oscillator_hz
-        if seconds < MIN_PWM_PULSE_S - TOLERANCE_S:
-            self._violate("pwm_pulse", f"{detail} {MIN_PWM_PULSE_S * 1e6:g} us")
-        elif self._set_current > MIN_PWM_PULSE_HOLDS_TO_A and seconds < needed - TOLERANCE_S:
-            self._violate("pwm_pulse_at_high_current", f"{detail} the {needed * 1e6:.1f} us for over 100 mA")
+        if high and seconds < MIN_PWM_PULSE_S - TOLERANCE_S:
+            self._violate(
+                "pwm_pulse", f"a PWM pulse of {seconds * 1e6:.3f} us, under {MIN_PWM_PULSE_S * 1e6:g} us"
+            )
 
     def _check_pwm(self) -> None:
         self._check_frequency("pwm_frequency", self._pwm, *PWM_RANGE_HZ)

@@ -13,6 +13,7 @@ from rohmled.board.file.load import load
 from rohmled.board.lifetime import Lifetime
 from rohmled.board.opening import activate, prepare_as
 from rohmled.chips import models_with
+from rohmled.driver.chip import sequencer_of
 from rohmled.driver.spec import Ability, Role
 from rohmled.errors import BoardError, ChipError, UnsupportedError
 from rohmled.outfiles import AnyPath
@@ -161,7 +162,8 @@ class _ProbedBoard(Lifetime):
         levels = [(high, not high) for high in own.polarities]
         levels += [(high, high) for high in own.polarities if others]
         with self.guard, self.chips[name] as chip:
-            chip.on()
+            for line in sequencer_of(chip).lines:
+                line.make_rising_edge()  # but no current, so that old duties show as little as can be
             attempt = partial(_try, self.methods[name], name, own)
             answers = (attempt(high, [(pin, rest) for pin in others]) for high, rest in levels)
             return next(filter(None, answers), None)

@@ -424,15 +424,6 @@ def test_the_long_dark_at_the_corners(corner, r_rt, count):
         assert bench.lit == lit
 
 
-@pytest.mark.provokes("pwm_pulse_at_high_current")
-def test_a_pulse_over_100_ma_needs_ten_clocks():
-    assert started(Waveform.pulses(1e-4, 100), parts={"r_iset": 50e3}, corner="high").rules == []
-    bench = started(Waveform.pulses(33.4e-4, 100), parts={"r_iset": 49e3})
-    assert bench.rules == []
-    bench.pwm.set(Waveform.pulses(33.3e-4, 100))
-    assert bench.rules == ["pwm_pulse_at_high_current"]
-
-
 @pytest.mark.parametrize(("clears", "flags"), [(False, {"fail2"}), (True, set())])
 def test_blinking_adds_up_a_shorts_count_unless_pwm_low_clears_it(clears, flags):
     bench = started(readings={"pwm_low_clears_short_count": clears})

@@ -93,9 +93,8 @@ def corner(value: object) -> str | int:
     if word in ("typical", "low", "high"):
         return word
     if not isinstance(value, str | int) or not re.fullmatch("-?[0-9]{1,20}", word):
-        raise BoardError(
-            f'{quote(value)} is not a corner; use "typical", "low", "high" or a whole number as a seed'
-        )
+        allowed = '"typical", "low", "high" or a whole number as a seed'
+        raise BoardError(f"{quote(value)} is not a corner; use {allowed}")
     return int(word)
 
 

@@ -99,10 +99,23 @@ class _Steps(PwmSteps):
     off_time = facts.ALL_LOW_S
     wake_time = facts.PULSES["power"].min_on  # an enable that falls again at once is a pulse too
     reset = Reset.DARK
+    _soft_start_ahead = False
 
     def before_enable(self) -> None:
         super().before_enable()
         self.wiring.set_levels(**dict.fromkeys(self.wiring.low_enables, False))
+
+    def after_enable(self, *, shared: bool) -> None:
+        self._soft_start_ahead = True
+
+    def update(self) -> None:
+        super().update()
+        if self.duty and self._soft_start_ahead:  # it is so short that the call waits for it
+            self._soft_start_ahead, pwm = False, self.dimmer.pwm
+            period = 1 / pwm.frequency if pwm else 0.0
+            pulses = facts.SOFT_START_PULSES * period if self.duty * period < facts.SOFT_START_S else 0.0
+            rise = (facts.rise_time(self.wiring.parts) or 0.0) / self.duty
+            self.due = self.clock.now() + facts.SOFT_START_S + pulses + rise
 
     def after_disable(self) -> None:
         self.wiring.set_levels(**dict.fromkeys(self.wiring.low_enables, False))

@@ -12,6 +12,7 @@ from rohmled.driver.diagnosis import Diagnosis, Trial
 from rohmled.driver.sequencer import Sequencer
 
 _SOFT_START_MARGIN = 2.0  # its charging current has a wide tolerance
+_ANY_STRING_CAUSE = ("scp", "led_open", "led_short", "led_ground_short")
 
 
 class Setting(NamedTuple):
@@ -58,16 +59,20 @@ def _judge(seen: dict[int, set[str]], strings: int, *, sees_opens: bool) -> Diag
         elif low == {"fail1"}:
             supply = ("ovp", "ocp")
         elif "fail1" in low and len(added) == 1:
-            bad[count] = ("led_open",)
+            bad[count] = facts.STARVED_PIN_CAUSES
         elif "fail1" in low:
             suspects.update(added)
         elif first_to_fail and count == 1:
             supply = ("scp",)
             detail = "the output or string 1 is shorted to ground" + ("" if sees_opens else ", or it is open")
         elif first_to_fail and good > 1 and len(added) == 1:
-            bad[count] = ("led_short", "scp") if sees_opens else facts.FAIL2_CAUSES
+            bad[count] = ("led_short", "scp") if sees_opens else _ANY_STRING_CAUSE
         elif first_to_fail:
             suspects.update(added if good > 1 else range(1, count + 1))
+    if not any(seen.values()):
+        detail = f"no pin tells of {' or '.join(facts.SILENT_CAUSES)}, so suspect those if it stays dark"
+    elif any("led_ground_short" in causes for causes in bad.values()):
+        detail = "a string that is shorted to ground has no current limit, so look before you carry on"
     # Lit only alone, string 1 could not have shown a short.
     unjudged = frozenset(range(good + 1 if good > 1 else 1, strings + 1)) - bad.keys()
     return Diagnosis(bad, unjudged, supply, frozenset(suspects), detail)

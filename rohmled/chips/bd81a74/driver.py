@@ -12,6 +12,8 @@ from rohmled.units import show, show_least
 if TYPE_CHECKING:
     from rohmled.driver.diagnosis import Diagnosis
 
+_LONG_RESTART_S = 1.0
+
 
 class BD81A74(Chip):
     """Four strings on a buck-boost converter. It has no analog dimming, and stops after a long dark."""
@@ -51,6 +53,9 @@ class BD81A74(Chip):
         wiring.watch("fail1", fail1, facts.FAIL1_CAUSES)
         wiring.watch("fail2", fail2, facts.FAIL2_CAUSES)
         super().__init__(BD81A74Steps(wiring, dimmer, fixed, clocked), current)
+        if self._steps.off_time > _LONG_RESTART_S:
+            problem = f"each restart waits {show(self._steps.off_time, 's')} for this boost's output to drain"
+            wiring.warn("parts.r_discharge", f"{problem}; fit a discharge switch, and give its resistance")
         longest_dark = self._steps.longest_dark
         if "r_rt" in parts and dimmer.pwm and 1 / dimmer.pwm.frequency > longest_dark:
             problem = f"a gap of {show(longest_dark, 's')} between pulses may stop the chip"

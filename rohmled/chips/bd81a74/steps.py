@@ -7,11 +7,13 @@ from rohmled.driver.current import Current
 from rohmled.driver.dimmer import Dimmer
 from rohmled.driver.outputs import drive
 from rohmled.driver.pwm_steps import PwmSteps
+from rohmled.driver.rise import RISE_MARGIN
 from rohmled.driver.steps import FailWhileOff
 from rohmled.driver.wiring import Wiring
-from rohmled.units import show
+from rohmled.units import show, show_least
 
 _PAUSE = "pwm"  # the source of a fault that no pin shows
+_FASTEST_SHARE = 1.1  # of the oscillator's formula, by the wider row of the table
 
 
 class BD81A74Steps(PwmSteps):
@@ -23,7 +25,10 @@ class BD81A74Steps(PwmSteps):
         super().__init__(wiring, dimmer, current)
         parts, self._sync = wiring.parts, sync
         self._selected = wiring.outputs  # as the chip took it at EN's last rise
-        self.off_time = max(facts.EN_LOW_S, facts.discharge_time(facts.MAX_OUTPUT_V, parts.get("c_out", 0.0)))
+        self.off_time = facts.restart_time(parts)
+        self._soft_start = facts.soft_start_time(parts.get("c_ss", facts.TYPICAL_C_SS_F))
+        self._soft_start_ends = -math.inf
+        self._lack = 0.0  # the seconds of switching that the output still needs
         self.frequencies: tuple[float, ...] = facts.OSCILLATOR_RANGE_HZ  # at which its counters might run
         if "r_rt" in parts:
             own = facts.oscillator_frequency(parts["r_rt"])
@@ -38,6 +43,16 @@ class BD81A74Steps(PwmSteps):
         levels = ((self.wiring.logic_pins[key], high) for key, high in facts.SELECTIONS[outputs].items())
         return all(not isinstance(pin, str) or (pin == "high") == high for pin, high in levels)
 
+    def advise(self, duty: float | None, *, afresh: bool) -> None:
+        pwm, duty = self.dimmer.pwm, self.duty if duty is None else duty
+        amperes = facts.led_current(self.wiring.parts["r_iset"])
+        least = facts.BARE_PIN_CLOCKS / self.frequencies[0] * pwm.frequency if pwm else 0.0
+        if amperes > facts.SHORT_PULSES_UP_TO_A and 0 < duty < min(least, 1.0):
+            problem = f"above {show(facts.SHORT_PULSES_UP_TO_A, 'A')} the datasheet promises no short pulse"
+            self.advise_once(
+                f"{problem}, so the current may fall short at a duty under {show_least(least, '%')}"
+            )
+
     def needs_edge(self, enabled_at: float) -> bool:
         # On a shared enable, a diagnosis may have left other strings selected.
         if self._selected != self.wiring.outputs or _PAUSE in self.faults.active:
@@ -51,13 +66,14 @@ class BD81A74Steps(PwmSteps):
             drive(f"{self.name} sync", self._sync, facts.sync_duty(self._sync.steps), "%")
         self._selected = self.trial.setting.outputs if self.trial else self.wiring.outputs
         self.wiring.set_levels(**facts.SELECTIONS[self._selected])  # last: above VREG until EN rises
+        self._soft_start_ends = self.clock.now() + (self._soft_start if "c_ss" in self.wiring.parts else 0.0)
 
     def after_enable(self, *, shared: bool) -> None:
         self._woke_at = self.clock.now()
+        self._lack = (facts.rise_time(self.wiring.parts) or 0.0) * RISE_MARGIN
 
     def load(self) -> None:
-        soft_start = facts.soft_start_time(self.wiring.parts.get("c_ss", facts.TYPICAL_C_SS_F))
-        self.steady_at = self.clock.now() + soft_start
+        self.steady_at = self.clock.now() + self._soft_start
         woke_at, self._woke_at = self._woke_at, math.inf
         self.update()
         if self._pausing:
@@ -68,7 +84,14 @@ class BD81A74Steps(PwmSteps):
                 self._judge_gap(self.wake_time + waited, "is too slow to start it: the first pulse took")
 
     def update(self) -> None:
-        self.dimmer.write(self.trial.setting.duty if self.trial else self.duty)
+        """SCP latches if the LED pins are still low once soft start and its count are over."""
+        pwm, fastest = self.dimmer.pwm, max(self.frequencies) * _FASTEST_SHARE
+        free = facts.CYCLES_AFTER_PULSE * pwm.frequency / fastest if pwm else 0.0
+        self.light(
+            self._lack, max(0.0, self._soft_start_ends - self.clock.now()) + self.longest_dark, free=free
+        )
+        if self.dimmer.lit or not pwm:
+            self._lack = 0.0
 
     def read_back(self) -> None:
         if self._pausing and (pause := self._pausing.take_longest_pause()):

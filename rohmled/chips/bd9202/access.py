@@ -77,4 +77,11 @@ class Registers:
         steps.levels, steps.skipped = steps.string_levels(image), frozenset()
         if steps.paired and any(lit) and layout is not PWMCNT:
             write.insert(0, (PWMCNT.address, image[PWMCNT.address]))  # an unnoticed reset drops PARADRV
-        self._sequencer.attempt(lambda: self._port.send(self._port.encode(write)))
+
+        def send() -> None:
+            steps.hold_current_up()
+            self._port.send(self._port.encode(write))
+            steps.note_light()
+            self._sequencer.catch_up()
+
+        self._sequencer.attempt(send)

@@ -14,40 +14,55 @@ from rohmled.chips.bd9202.steps import BD9202Steps
 from rohmled.driver.diagnosis import Diagnosis, Trial
 from rohmled.driver.sequencer import Sequencer
 from rohmled.errors import ChipError
+from rohmled.rules import output
 
-_REFERENCE_PARTS = {"c_out": 220e-6, "r_ovp_top": 560e3, "r_ovp_bottom": 20e3}
-_CAPACITOR_MARGIN = 1.2
 _SHORTED_SHARE = 0.75  # of a good string's voltage, which we allow a shorted one to fall to
+_FEWEST_SHORTED_LEDS = 2  # one alone may stay under the threshold
 _BOOST_RISE_S = 0.05  # none is given
+_RISES_TO_OVP = 4  # how much longer than to its string the output may take to the level that shows an open
 _UNKNOWN_DWELL_S = 0.25  # covers a CP2 of up to 45 nF
 _UNKNOWN_RECOVERY_S = 1.0
 _RETRY_SHARES = (0, 1 / 64, 1 / 64, 1 / 32, 1 / 16, 1 / 8, 1 / 4, 1 / 2)  # of the drain time
 
+Step = Callable[[], None]
+
 
 def drain_time(parts: Mapping[str, float]) -> float:
     """How long the OVP divider takes to bring a charged output down to where any string passes."""
-    parts = {**_REFERENCE_PARTS, **parts}
+    string = _SHORTED_SHARE * parts.get("leds_per_string", math.inf) * parts.get("led_vf", math.inf)
+    parts = {**facts.REFERENCE_PARTS, **parts}
     divider = parts["r_ovp_top"] + parts["r_ovp_bottom"]
     ovp = facts.OVP_V.typ * divider / parts["r_ovp_bottom"]
-    string = _SHORTED_SHARE * parts.get("leds_per_string", math.inf) * parts.get("led_vf", math.inf)
-    return _CAPACITOR_MARGIN * divider * parts["c_out"] * math.log(ovp / min(ovp / 2, string))
+    return output.CAPACITOR_MARGIN * divider * parts["c_out"] * math.log(ovp / min(ovp / 2, string))
+
+
+def _causes_of_failing_alone(steps: BD9202Steps) -> tuple[str, ...]:
+    """A boost cannot go below its input, so on a high supply a shorted string fails alone too."""
+    parts, current = facts.REFERENCE_PARTS | steps.wiring.parts, steps.current
+    dimmed = (current.highest or 0.0) - (current.lowest or 0.0)
+    each = parts["led_vf"] - dimmed * output.led_resistance(parts, current.highest or facts.MAX_CURRENT_A)
+    left = min(_SHORTED_SHARE * parts["leds_per_string"], parts["leds_per_string"] - _FEWEST_SHORTED_LEDS)
+    on_pin = max(parts["v_in"], parts.get("v_in_max", 0.0)) - left * each
+    return facts.FAIL2_CAUSES if on_pin >= facts.LED_SHORT_V.min else ("led_open",)
 
 
 def diagnose(sequencer: Sequencer, steps: BD9202Steps, *, skip_bad: bool, drain: float | None) -> Diagnosis:
     strings = range(1, steps.wiring.strings + 1)
     with Trial(sequencer, [0] * steps.wiring.strings) as trial:
-        tester = _Tester(sequencer, steps, trial, drain_time(steps.wiring.parts) if drain is None else drain)
+        drain = drain_time(steps.wiring.parts) if drain is None else drain
+        tester = _Tester(sequencer, steps, trial, drain, steps.current.apply_lowest)
         opens: list[int] = []
+        alone = _causes_of_failing_alone(steps)
         try:
-            tester.start(steps.current.apply_lowest)
+            tester.start()
             opens += (string for string in strings if not tester.settle_on({string}))
             shorts, unjudged, detail = _find_shorts(tester, [n for n in strings if n not in opens])
             if good := [n for n in strings if n not in (*opens, *shorts)]:
                 tester.settle_on(good[:1])  # leaves the output where the good strings need it
         except _NoVerdictError as stop:
-            causes = dict.fromkeys(opens, ("led_open",))
+            causes = dict.fromkeys(opens, alone)
             return Diagnosis(causes, frozenset(strings) - set(opens), stop.causes, detail=str(stop))
-        found = dict.fromkeys(opens, ("led_open",)) | dict.fromkeys(shorts, ("led_short",))
+        found = dict.fromkeys(opens, alone) | dict.fromkeys(shorts, ("led_short",))
         if not good and steps.wiring.strings > 1:
             detail = "no string lit, so look at what they share too: the connector and the boost stage"
         steps.skipped = frozenset(found) if skip_bad else steps.skipped & frozenset(found)
@@ -60,9 +75,9 @@ def restart_once_drained(sequencer: Sequencer, steps: BD9202Steps) -> None:
     parts, wanted = steps.wiring.parts, steps.lit_levels()
     with Trial(sequencer, [0] * len(wanted)) as trial:
         drain = drain_time(parts) if "c_out" in parts else _UNKNOWN_RECOVERY_S
-        tester = _Tester(sequencer, steps, trial, drain)
+        tester = _Tester(sequencer, steps, trial, drain, steps.current.apply)
         try:
-            tester.start(steps.current.apply, dwell=0.0)
+            tester.start(dwell=0.0)
             tester.settle(wanted)
         except _NoVerdictError:
             pass  # the monitor reports it once the chip is back
@@ -75,21 +90,28 @@ class _NoVerdictError(Exception):
 
 
 class _Tester:
-    def __init__(self, sequencer: Sequencer, steps: BD9202Steps, trial: Trial, drain: float) -> None:
+    def __init__(
+        self, sequencer: Sequencer, steps: BD9202Steps, trial: Trial, drain: float, set_current: Step
+    ) -> None:
+        self._set_current = set_current
         self._sequencer, self._steps, self._trial, self._drain = sequencer, steps, trial, drain
         self._dwell, parts = _UNKNOWN_DWELL_S, steps.wiring.parts
         if "c_cp2" in parts:
             slowest = max(parts.get(part, 0.0) for part in ("c_cp1", "c_cp2"))
             volts, amperes = facts.FILTER_THRESHOLD_SPREAD_V.max, facts.FILTER_CURRENT_SPREAD_A.min
             self._dwell = _BOOST_RISE_S + facts.filter_time(slowest, volts, amperes)
+        self._dwell += _RISES_TO_OVP * steps.rise_time
 
-    def start(self, set_current: Callable[[], None], dwell: float | None = None) -> None:
-        self._step(self._sequencer.restart)
-        self._step(set_current)
+    def start(self, dwell: float | None = None) -> None:
+        self._restart()
+        self._require_quiet(dwell)
+
+    def _require_quiet(self, dwell: float | None = 0.0) -> None:
         if not self._passes(self._trial.setting, dwell):
-            raise _NoVerdictError(
-                ("wiring",), "FAIL2 is low with nothing lit: check its pull-up and any chip that shares it"
-            )
+            problem = "FAIL2 is low with nothing lit: check its pull-up and any chip that shares it"
+            if self._steps.wiring.enables["en"] is None:
+                problem += "; with EN tied high, a latch may hold until the supply is cycled"
+            raise _NoVerdictError(("wiring",), problem)
 
     def settle_on(self, strings: Collection[int]) -> bool:
         return self.settle(self._full(strings))
@@ -114,7 +136,14 @@ class _Tester:
 
     def _clear(self) -> None:
         self._trial.setting = self._full(())
-        self._step(self._steps.port.reset)
+        self._step(self._steps.darken)
+        if self._trial.low_pins(0.0):  # the latch has outlasted a logic reset
+            self._restart()
+            self._require_quiet()
+
+    def _restart(self) -> None:
+        self._step(self._sequencer.restart)
+        self._step(self._set_current)
 
     def _passes(self, wanted: list[int], dwell: float | None = None) -> bool:
         self._trial.setting = wanted
@@ -130,7 +159,7 @@ class _Tester:
         if self._steps.port.read() != self._steps.port.cache:
             raise ChipError(f"{self._steps.name} lost its registers during the test")
 
-    def _step(self, action: Callable[[], None]) -> None:
+    def _step(self, action: Step) -> None:
         try:
             self._trial.step(action)
         except ChipError as error:

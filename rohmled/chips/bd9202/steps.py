@@ -1,12 +1,15 @@
+import math
 from collections.abc import Sequence
 
 from rohmled import hal
 from rohmled.chips.bd9202 import facts, levels
 from rohmled.chips.bd9202.port import RESET, WHAT_TO_CHECK, RegisterPort, after
+from rohmled.chips.bd9202.ramp import Ramp
 from rohmled.chips.bd9202.registers import ADDRESSES, DUTIES, LAYOUTS, PWMCNT, PWMRST
 from rohmled.driver.channels import ChannelSteps
 from rohmled.driver.current import Current, DacCurrent
 from rohmled.driver.faults import READBACK
+from rohmled.driver.rise import RISE_MARGIN, Rise
 from rohmled.driver.steps import Reset
 from rohmled.driver.wiring import Wiring
 from rohmled.errors import ChipError
@@ -22,6 +25,7 @@ class BD9202Steps(ChannelSteps):
     off_time = facts.EN_LOW_S
     reset = Reset.LOAD
     deaf_while_off = True
+    longest_wait = 0.05
 
     def __init__(self, wiring: Wiring, current: Current, port: RegisterPort) -> None:
         super().__init__(wiring, current)
@@ -29,6 +33,15 @@ class BD9202Steps(ChannelSteps):
         self.duty_lag = facts.longest_pwm_period(wiring.parts.get("r_brt"))
         self._planner = levels.Planner(port.frame, self.paired)
         self._unconnected = [0] * (facts.OUTPUTS // wiring.outputs_per_string - wiring.strings)
+        self.may_wake_lit = not isinstance(current, DacCurrent)
+        self.rise_time = (facts.rise_time(wiring.parts) or 0.0) * RISE_MARGIN
+        self._rise = Rise(self.clock)
+        ramp, span = (
+            Ramp(wiring),
+            current.highest - current.lowest if isinstance(current, DacCurrent) else 0.0,
+        )
+        self._ramp = ramp if span > ramp.step else None
+        self._moving = False  # the output is rising or draining, so that frames alone will not do
 
     def string_levels(self, image: Sequence[int]) -> list[int]:
         return levels.output_levels(image)[:: self.wiring.outputs_per_string][: self.wiring.strings]
@@ -37,31 +50,77 @@ class BD9202Steps(ChannelSteps):
         current = self.current
         settled = current.known and current.share == 1.0  # which spares a DAC's sums
         self.levels, current.share = levels, 1.0
-        if not running or self.trial or not self.port.trusted or (not settled and current.pending_change()):
+        if not running or self.trial or self._moving or not self.port.trusted:
+            return None
+        if not settled and current.pending_change():
             return None
         lit = self.lit_levels() if self.skipped else levels
+        if self._ramp:
+            self._ramp.note(current.made or 0.0, sum(lit) / self.full)
         return self._planner.frames(lit + self._unconnected if self._unconnected else lit, self.port.cache)
 
     def needs_load(self) -> bool:
         return self.levels is not None and not self.port.trusted
 
+    def before_enable(self) -> None:
+        self.before_disable()  # with no current, whatever the registers still hold lights nothing
+
     def after_enable(self, *, shared: bool) -> None:
         if shared:
-            self.port.reset()
+            self.darken()
 
     def load(self) -> None:
         self.levels = self.levels or [0] * self.wiring.strings
-        self.port.reset()
+        self.darken()
+        self.may_wake_lit = not isinstance(self.current, DacCurrent)
+        self.apply_current()
         if self.port.readback and not self.port.echoes(_GREETING):
             advice = "find the frame with `rohmled probe`, or set spi.readback = false if CPUDO is not wired"
             raise ChipError(f"{self.name} does not answer: {WHAT_TO_CHECK}; {advice}")
+        self._rise.begin(self.rise_time)
         # Every register is written, so that nothing rests on the reset having worked.
-        blank = self.port.encode([(address, 0) for address in reversed(ADDRESSES[1:])])
-        self.port.send(blank + self._frames_due())
+        self._send_levels(self.port.encode([(address, 0) for address in reversed(ADDRESSES[1:])]))
 
     def update(self) -> None:
-        if self.levels is not None and (frames := self._frames_due()):
+        if self.levels is not None:
+            self.hold_current_up()
+            self._send_levels([])
+
+    def hold_current_up(self) -> None:
+        """Before any light, where the current fell in the dark and the output is still charged."""
+        if self._floor() > (self.current.made or math.inf):
+            self.apply_current()
+
+    def apply_current(self) -> None:
+        self.note_light()  # also for a chip that was adopted lit
+        self.current.apply(at_least=self._floor())
+        self.note_light()
+
+    carry_on = apply_current
+
+    def note_light(self) -> None:
+        """Keep account of the output, after any change of the registers or the current."""
+        lit = self.string_levels(self.port.cache)
+        self.steady_at, self.due = self._rise.run(max(lit) / self.full), math.inf
+        self._moving = self._rise.left > 0
+        if self._ramp:
+            self._ramp.note(made := self.current.made or 0.0, sum(lit) / self.full)
+            fall = -self.current.pending_change() if made and not self.trial else 0.0
+            if fall > 0:
+                self.due = self._ramp.next_step_at(fall) if any(lit) else self.due
+            self._moving |= fall > 0 or self._ramp.floor() > made
+
+    def _floor(self) -> float:
+        """A diagnosis has its own way with a charged output: it tries again."""
+        if self._ramp and not self.trial and (self._ramp.lit or any(self.levels or ())):
+            return self._ramp.floor()
+        return 0.0
+
+    def _send_levels(self, frames: list[bytes]) -> None:
+        due = self.trial.setting if self.trial else self.lit_levels()
+        if frames := frames + self._planner.frames(due + self._unconnected, self.port.cache):
             self.port.send(frames)
+        self.note_light()
 
     def read_back(self) -> None:
         if not self.port.readback:
@@ -79,10 +138,14 @@ class BD9202Steps(ChannelSteps):
 
     def darken(self) -> None:
         self.port.reset()  # EN low may not clear the registers, so they would light it at the next rise
+        self.may_wake_lit = False
+        self.note_light()
 
-    def after_disable(self) -> None:
+    def before_disable(self) -> None:
         if isinstance(self.current, DacCurrent):
-            self.current.rest_at_zero()  # VSET may not exceed VREG, which is off now
+            self.current.rest_at_zero()  # VSET may not exceed VREG, which runs only while EN is high
+
+    after_disable = before_disable  # for an enable that was low already
 
     def adopt(self, *, own_enable: bool) -> bool:
         if not self.port.readback:
@@ -104,7 +167,3 @@ class BD9202Steps(ChannelSteps):
 
     def darkening_writes(self) -> list[tuple[hal.SpiDevice, list[bytes]]]:
         return [(self.port.spi, self.port.frames_for(RESET))]
-
-    def _frames_due(self) -> list[bytes]:
-        due = self.trial.setting if self.trial else self.lit_levels()
-        return self._planner.frames(due + self._unconnected, self.port.cache)

@@ -7,10 +7,12 @@ from rohmled.chips.bd94062 import facts
 from rohmled.driver.current import Current, CurrentLaw
 from rohmled.driver.dimmer import Dimmer
 from rohmled.driver.pwm_steps import PwmSteps
+from rohmled.driver.rise import Rise
 from rohmled.driver.spec import CURRENT
 from rohmled.driver.steps import FailWhileOff, Reset
 from rohmled.driver.wiring import Wiring
 from rohmled.errors import BoardError, RangeError, naming_errors
+from rohmled.rules.output import CAPACITOR_MARGIN
 from rohmled.units import show
 
 
@@ -29,7 +31,8 @@ class BD94062Steps(PwmSteps):
     ) -> None:
         self._pwm, self._adim, self.mode = pwm, adim, mode
         super().__init__(wiring, *self._configured(wiring, mode))
-        self.steady_at = self.clock.now() + facts.RESTART_S  # VCC may have come up only now
+        self.steady_at = self._ready_at = self.clock.now() + self.reset_time  # VCC may have come up only now
+        self._rise = Rise(self.clock)
 
     def choose_mode(self, mode: Mode) -> None:
         try:
@@ -54,6 +57,25 @@ class BD94062Steps(PwmSteps):
         super().before_enable()  # ADIM first: DUTYON low doubles its clamp
         self.wiring.set_levels(sel=self.mode.qr, dutyon=not self.mode.protected)
 
+    def load(self) -> None:
+        parts = self.wiring.parts
+        coulombs = parts.get("c_out", 0.0) * CAPACITOR_MARGIN * (facts.string_voltage(parts) or 0.0)
+        self._rise.begin(coulombs, self._ready_at)
+        self.update()
+
+    def update(self) -> None:
+        super().update()
+        self._note_charging()
+
+    def apply_current(self) -> None:
+        super().apply_current()
+        self._note_charging()
+
+    def _note_charging(self) -> None:
+        """The string lights once its own mean current has charged the output."""
+        amperes = (self.current.made or 0.0) * self.duty if self.dimmer.lit else 0.0
+        self.steady_at = max(self._ready_at, self._rise.run(amperes))
+
     def after_disable(self) -> None:
         super().after_disable()
         self.wiring.set_levels(sel=False, dutyon=False)
@@ -65,7 +87,7 @@ class BD94062Steps(PwmSteps):
         sel, dutyon = (pin == "high" if isinstance(pin, str) else pin.read() for pin in pins)
         self.mode = Mode(sel, not dutyon)
         self.dimmer, self.current = self._configured(self.wiring, self.mode)
-        self.steady_at = -math.inf
+        self.steady_at = self._ready_at = -math.inf
         return True
 
     def _configured(self, wiring: Wiring, mode: Mode) -> tuple[Dimmer, Current]:

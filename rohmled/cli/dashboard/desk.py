@@ -156,7 +156,7 @@ class Desk:
             current=chip.current * sequencer.steps.current.share,
             duties={n: each.duty for n, each in zip(self.strings(chip.name), channels, strict=True)},
             simulated=self._board.sim[chip.name].currents() if self.simulated else None,
-            fail_pins={fail.name: fail.level for fail in sequencer.fail_pins},
+            fail_pins={fail.name: fail.level for fail in sequencer.fail_watch.pins},
         )
 
 

@@ -1,0 +1,115 @@
+"""A BD9394's boost runs only while PWM is high, and a string that it leaves short of voltage reads as open.
+
+So the output must be up before soft start ends and, later, within the fault delay.
+No pin tells whether it was.
+"""
+
+import math
+
+from rohmled.chips.bd9394 import facts
+from rohmled.driver.current import Current, DacCurrent
+from rohmled.driver.dimmer import Dimmer
+from rohmled.driver.pwm_steps import PwmSteps
+from rohmled.driver.rise import RISE_MARGIN
+from rohmled.driver.wiring import Wiring
+from rohmled.rules import output
+from rohmled.units import show, show_least
+
+
+class BD9394Steps(PwmSteps):
+    off_time = facts.STB_LOW_S
+
+    def __init__(self, wiring: Wiring, dimmer: Dimmer, current: Current) -> None:
+        super().__init__(wiring, dimmer, current)
+        parts = wiring.parts
+        self._rise = (facts.rise_time(parts) or 0.0) * RISE_MARGIN
+        self._delay = facts.shortest_latch_time(parts.get("r_rt"))
+        self._soft_start = facts.soft_start_range(parts.get("c_ss", 0.0))
+        self._tied = wiring.enables["stb"] is None
+        self._fresh = True  # not lit since STB rose, so that soft start lies ahead
+        self._charged_for = 0.0  # the current at the last light
+        ohms = output.divider_ohms(parts) or facts.UNKNOWN_DIVIDER_OHM
+        self._drain_time = ohms * parts.get("c_out", facts.UNKNOWN_C_OUT_F) / output.CAPACITOR_MARGIN
+        self._share_of_fall, self._share_an_ampere = _shares_of_rise(wiring, current)
+
+    def advise(self, duty: float | None, *, afresh: bool) -> None:
+        duty = self.duty if duty is None else self.dimmer.quantise(duty)
+        if not duty or not (afresh or self._fresh):
+            return
+        shortest = self._soft_start[0] or facts.soft_start_range(facts.TYPICAL_C_SS_F)[0]
+        if facts.rise_time(self.wiring.parts) is None and duty * shortest < facts.TYPICAL_RISE_S:
+            problem = f"starting at {show(duty, '%')} duty, the output may not be up when soft start ends"
+            least = show_least(min(1.0, facts.TYPICAL_RISE_S / shortest), "%")
+            self.advise_once(f"{problem}; give parts.t_rise and c_ss, or start at {least} or more")
+        elif self._rise / RISE_MARGIN > (self._delay if self._tied else shortest):
+            limit = "the fault delay, as STB is tied" if self._tied else "the shortest soft start"
+            self.advise_once(f"even at full duty the output may take longer to rise than {limit}")
+
+    def needs_edge(self, enabled_at: float) -> bool:
+        """Only a new soft start gives an output that has drained far the time to rise."""
+        return self.duty > 0 and not self._fresh and not self._tied and self._lack() > self._delay
+
+    def after_enable(self, *, shared: bool) -> None:
+        self._fresh = True
+
+    def load(self) -> None:
+        self._wait_for_soft_start()
+        self.update()
+
+    def update(self) -> None:
+        lack, window = self._lack(), self._delay
+        # With STB tied, soft start may be long over, so we count on it only where nothing else can work.
+        if self._fresh and (not self._tied or lack > window):
+            window = self._soft_start[0] or window
+        self.light(lack, window)
+        if self.duty:
+            if self._fresh:
+                self._wait_for_soft_start()  # which begins with the first pulse
+            self._fresh, self._charged_for = False, self.current.made or math.inf
+
+    def apply_current(self) -> None:
+        """More current needs more voltage, so while lit it rises no faster than the output."""
+        start, change = self.current.made, self.current.pending_change()
+        if start and change > 0 and self.dimmer.lit and self.duty:
+            seconds = self._rise * min(1.0, change * self._share_an_ampere) / self.duty
+            pieces = math.ceil(seconds / self._delay)
+            for piece in range(1, pieces + 1):
+                self.current.apply(at_most=start + change * piece / pieces)
+                self.clock.sleep(seconds / pieces)
+        if self.current.pending_change() or not self.dimmer.lit:
+            self.current.apply()
+        if self.dimmer.lit:
+            self._charged_for = self.current.made or math.inf
+
+    def adopt(self, *, own_enable: bool) -> bool:
+        self._fresh, self._charged_for = False, math.inf  # its soft start may be over, lit or not
+        return super().adopt(own_enable=own_enable)
+
+    def _lack(self) -> float:
+        """The seconds of PWM high that the output needs before it is up."""
+        if self._fresh or self.dimmer.lit:
+            return self._rise if self._fresh else 0.0
+        fall = -math.expm1((self.dimmer.dark_since - self.clock.now()) / self._drain_time)
+        more_current = max(0.0, (self.current.made or 0.0) - self._charged_for)
+        return self._rise * min(1.0, fall * self._share_of_fall + more_current * self._share_an_ampere)
+
+    def _wait_for_soft_start(self) -> None:
+        """An output whose rise we do not know may take the longest soft start."""
+        c_ss = self.wiring.parts.get("c_ss", 0.0)
+        self.steady_at = self.clock.now() + (
+            facts.soft_start_time(c_ss) if self._rise else self._soft_start[1]
+        )
+
+
+def _shares_of_rise(wiring: Wiring, current: Current) -> tuple[float, float]:
+    """How much of a whole rise it takes to make up for all of the output voltage, and for an ampere more."""
+    parts, rated = wiring.parts, min(wiring.rating, facts.MAX_CURRENT_A * wiring.outputs_per_string)
+    if not {"leds_per_string", "led_vf"} <= parts.keys():
+        return 1 / facts.UNKNOWN_BOOSTED_SHARE, 1 / rated
+    ohms, volts = parts["leds_per_string"] * output.led_resistance(parts, rated), output.string_voltage(parts)
+    boosted = facts.UNKNOWN_BOOSTED_SHARE * volts
+    if "v_in" in parts:  # at the lowest current, where the boost adds least
+        dimmed = rated - current.lowest if isinstance(current, DacCurrent) else 0.0
+        lowest = parts["leds_per_string"] * parts["led_vf"] - ohms * dimmed
+        boosted = max(lowest - max(parts["v_in"], parts.get("v_in_max", 0.0)), facts.LED_PIN_MIN_V)
+    return volts / boosted, ohms / boosted
