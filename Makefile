@@ -12,7 +12,7 @@ demo: $(VENV)/base.stamp
 test: $(VENV)/test.stamp
 	$(BIN)/pytest $(ARGS)
 ifndef ARGS
-	$(BIN)/pytest --quiet -rfE hil
+	for corner in typical low high 1 2; do $(BIN)/pytest --quiet -rfE hil --rohmled-corner $$corner || exit; done
 	@echo "Not run: the tests on a real kernel, which need QEMU. See make test-kernel."
 endif
 

@@ -2,9 +2,12 @@
 
 import argparse
 import math
+from functools import cache
 from pathlib import Path
 
 import pytest
+
+import rohmled
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -56,7 +59,7 @@ class Bench:
         self.board = board
 
     def light(self, *chips):
-        """Start at full brightness, at the board file's current: a BD9394 may fail to start when dim."""
+        """Start at full brightness, at the board file's current: an unknown BD9394 may not start dim."""
         for chip in chips:
             chip.brightness = 1
             chip.on()
@@ -97,11 +100,26 @@ def bench(board):
     return Bench(board)
 
 
+checked = cache(rohmled.check)
+
+
+def datasheet_spread(report, amperes):
+    """How far a chip that ROHM ships may be from this current. With a DAC, that is between its two ends'."""
+    ends = []
+    for name in ("lowest_led_current", "highest_led_current"):
+        name = name if name in report.values else "led_current"
+        typical = report.values[name]
+        ends.append((typical, max(abs(end - typical) for end in report.spreads.get(name, [typical]))))
+    (low, at_low), (high, at_high) = ends
+    return at_low + (at_high - at_low) * (amperes - low) / (high - low) if high > low else at_low
+
+
 @pytest.fixture
-def expect_light(board, meter, pytestconfig):
+def expect_light(board, board_file, meter, pytestconfig):
     """Checks that each string carries the chip's current for its share of the time: one duty, or a list."""
     default = SIMULATED_TOLERANCE_PERCENT if hasattr(board, "sim") else REAL_TOLERANCE_PERCENT
-    tolerance = (pytestconfig.getoption("hil_tolerance") or default) / 100
+    given = pytestconfig.getoption("hil_tolerance")
+    tolerance = (given or default) / 100
 
     def check(chip, duty, *, in_any_order=False):
         duties = duty if isinstance(duty, list) else [duty] * chip.strings
@@ -109,6 +127,9 @@ def expect_light(board, meter, pytestconfig):
         if in_any_order:
             expected, measured = sorted(expected), sorted(measured)
         margin = tolerance * SMALLEST_RANGE * chip.current_range[1]
+        if not given and not (hasattr(board, "sim") and board.sim[chip.name].corner == "typical"):
+            spread = datasheet_spread(checked(board_file)[chip.name], chip.current)
+            margin = max(margin, (spread + SIMULATED_TOLERANCE_PERCENT / 100 * chip.current) * max(duties))
         assert measured == pytest.approx(expected, rel=tolerance, abs=margin), (
             f"{chip.name}: the strings carry {milliamperes(measured)}, not {milliamperes(expected)}"
         )

@@ -6,7 +6,7 @@ import pytest
 
 import rohmled
 
-QUIET_S = 0.6  # longer than any chip's own timer: a BD94062 takes 524 ms
+QUIET_S = 0.7  # longer than any chip's own timer: a BD94062 takes 524 ms, and may be a fifth slower
 
 
 def on_pin(fault, pin):

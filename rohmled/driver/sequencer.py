@@ -14,7 +14,6 @@ import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from enum import Enum, auto
-from functools import partial
 from typing import NoReturn
 
 from rohmled import hal
@@ -63,7 +62,6 @@ class Sequencer:
             steps, lambda: all(line.high for line in self.lines), lambda: self.running
         )
         self.fades: dict[int | None, hal.Timer] = {}  # by channel; None is the whole chip
-        self._later: hal.Timer | None = None
 
     @property
     def wanted(self) -> bool:
@@ -117,7 +115,7 @@ class Sequencer:
                 return Status("fault", faults)
             if not self.wanted:
                 return Status("off")
-            if self.steps.trial or self.steps.due < math.inf or self.clock.now() < self.steps.steady_at:
+            if self.steps.trial or self.clock.now() < self.steps.steady_at:
                 return Status("starting")
             return Status("ok" if self.fail_watch.valid_pins() else "unmonitored")
 
@@ -144,12 +142,8 @@ class Sequencer:
                 line.high = False  # so that `turn_on` takes the chip through every step
 
     def close(self) -> None:
-        """A chip that is kept lit is left at its settings, not on the way to them."""
+        self.closed = True
         self.stop_fades()
-        try:
-            self.attempt(partial(self.catch_up, to_the_end=True))
-        finally:
-            self.closed = True
 
     def inspect(self, *, thoroughly: bool) -> None:
         """Sample the FAIL pins and, if thorough, ask the adapter and the chip."""
@@ -189,7 +183,6 @@ class Sequencer:
         self.require_free()
         self.stop_fades()
         self.steps.trial = trial
-        self.steps.due = math.inf
         for watch in (self.fail_watch, *self.fail_watch.neighbours):
             watch.disarm()
 
@@ -298,23 +291,11 @@ class Sequencer:
         self._end_halt()
         self.fail_watch.arm()
 
-    def catch_up(self, *, to_the_end: bool = False) -> None:
-        """Take the steps of a change that the chip cannot make at once. Late ones go to the background."""
-        steps, clock = self.steps, self.clock
-        wait_until = math.inf if to_the_end else clock.now() + steps.longest_wait
-        while steps.due < math.inf:
-            if steps.due > wait_until and isinstance(clock, hal.Scheduler):
-                if self._later:
-                    self._later.cancel()
-                self._later = clock.call_at(steps.due, self._catch_up_later)
-                return
-            clock.sleep(max(0.0, steps.due - clock.now()))
-            steps.carry_on()
-
-    def _catch_up_later(self) -> None:
-        with self.guard, suppress(Error):  # which the chip's faults tell of
-            if not self.closed and not self.steps.trial:
-                self.attempt(self.catch_up)
+    def catch_up(self) -> None:
+        """Take the further steps of a change that the chip's output cannot follow at once."""
+        while self.steps.due < math.inf:
+            self.clock.sleep(max(0.0, self.steps.due - self.clock.now()))
+            self.steps.carry_on()
 
     def restart(self) -> None:
         """Clear the latches, and start with the settings."""

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import Any
 
 from rohmled import hal
-from rohmled.driver.current import Current
+from rohmled.driver.current import Current, DacCurrent
 from rohmled.driver.faults import READBACK
 from rohmled.driver.wiring import Wiring
 
@@ -39,7 +39,6 @@ class Steps(ABC):
     fail_while_off = FailWhileOff.HIGH
     deaf_while_off = False  # `darken` cannot reach it while its enable is low
     may_wake_lit = False  # with old settings, so that it must be darkened as soon as it listens
-    longest_wait = math.inf  # for `carry_on`; a later one is left to the background, if there is one
     darkens_alone = True  # without dropping its enable
     running_faults: tuple[str, ...] = (READBACK,)  # the sources of those that end with its power
 
@@ -64,6 +63,11 @@ class Steps(ABC):
         if not self._advised:
             self._advised = True
             self.wiring.warn(None, problem)
+
+    def slope_range(self, chip_maximum: float) -> tuple[float, float]:
+        """The current of a string at which `led_vf` holds, and how far below it a DAC can go."""
+        rated = min(self.wiring.rating, chip_maximum * self.wiring.outputs_per_string)
+        return rated, rated - self.current.lowest if isinstance(self.current, DacCurrent) else 0.0
 
     def needs_edge(self, enabled_at: float) -> bool:
         """Whether its enable must fall and rise before it can light as it is set."""

@@ -127,12 +127,12 @@ class TestCurrent:
         panel.current = 0.150
         assert 0.1499 < model.currents()[0] <= 0.150
 
-    def test_vset_comes_before_en_and_goes_after_it(self, one):
+    def test_vset_is_up_only_while_en_is(self, one):
         _, panel, model = one("BD9202", pins={"vset": DAC}, current="79.78mA")
         changes = pin_changes(model)
         panel.on()
         panel.off()
-        assert order(changes) == [("vset", 1.65), ("en", 1), ("en", 0), ("vset", 0)]
+        assert order(changes) == [("en", 1), ("vset", 1.65), ("vset", 0), ("en", 0)]
 
 
 def test_registers_left_by_someone_else_are_cleared(one):

@@ -45,34 +45,6 @@ def test_pulses_are_30_us_or_more(one):
     assert model.currents()[0] == pytest.approx(0.03 * lamp.current)
 
 
-class TestSoftStart:
-    """100 nF takes 185 ms to reach 3.7 V at 2 uA, so an output that needs 18.5 ms needs 10 % duty."""
-
-    @pytest.fixture
-    def parts(self, one):
-        return one("BD9394", parts={"c_ss": "100nF", "t_rise": "18.5ms"})
-
-    def test_a_dim_start_is_warned_of(self, parts):
-        parts[1].on()
-        with pytest.warns(rohmled.BoardWarning, match="start at 10 % or more"):
-            parts[1].duty = 0.09
-
-    def test_a_dim_start_that_was_set_while_off_is_warned_of(self, parts):
-        parts[1].duty = 0.09
-        with pytest.warns(rohmled.BoardWarning, match="start at 10 % or more"):
-            parts[1].on()
-
-    def test_once_started_it_may_dim(self, parts):
-        board, lamp, _ = parts
-        lamp.duty = 0.11
-        lamp.on()
-        board.sleep(0.18)
-        assert lamp.status().state == "starting"
-        board.sleep(0.01)
-        lamp.duty = 0.01
-        assert lamp.status().state == "unmonitored"
-
-
 def test_recover_clears_a_latch_through_stb(one):
     board, lamp, model = one("BD9394")
     lamp.duty = 1

@@ -60,12 +60,14 @@ def test_over_duty_protection_keeps_the_duty_below_30_percent(one):
     assert 0.298 < model.currents()[0] / 0.21 < 0.3
 
 
-def test_it_is_starting_for_524_ms_after_the_board_opens(one):
+def test_it_is_starting_for_524_ms_and_a_fifth_more_after_the_board_opens(one):
     board, bar, model = one("BD94062")
     bar.duty = 1
     bar.on()
     board.sleep(0.52)
     assert (bar.status().state, model.currents()) == ("starting", [0])
+    board.sleep(0.1)
+    assert bar.status().state == "starting"
     board.sleep(0.01)
     assert (bar.status().state, model.currents()) == ("ok", pytest.approx([0.21]))
 

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 import pytest
-from hypothesis import settings
+from hypothesis import seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -15,7 +15,7 @@ from hypothesis.stateful import (
 
 import rohmled
 from rohmled.units import Quantity
-from tests.rigs.boards import VARIED
+from tests.rigs.boards import CORNERS, VARIED, WITH_OUTPUTS, at_corner, current_error
 from tests.rigs.spies import BusErrors
 
 FRACTIONS = st.sampled_from([0, 1, 1e-5, 0.9999]) | st.floats(0, 1)
@@ -27,7 +27,7 @@ SETTLED_S = 1.5
 class Bench(RuleBasedStateMachine):
     def __init__(self, path, table, errors):
         super().__init__()
-        self.errors = errors
+        self.errors, self.table = errors, table
         self.board = rohmled.open(path)
         self.chip, self.model = self.board["chip"], self.board.sim["chip"]
         most = ABSOLUTE_MAXIMUM[self.chip.model] * table.get("outputs_per_string", 1)
@@ -158,16 +158,20 @@ class Bench(RuleBasedStateMachine):
         self.board.sleep(SETTLED_S)
         self.chip.recover()
         self.board.sleep(SETTLED_S)
+        while self.chip.status().state == "starting":
+            self.board.sleep(1 + self.board.now() / 10)
         currents = self.model.currents()
         lit = [currents[string - 1] for string in self.model._strings]
         asked = [self.current * share * self.on for share in self.shares]
-        assert lit == pytest.approx(asked, abs=self.current * 3e-3)
+        assert lit == pytest.approx(asked, abs=self.current * 3e-3 + current_error(self.table, self.current))
         assert self.chip.status().state in (("ok", "unmonitored") if self.on else ("off",))
 
     @invariant()
     def is_within_its_limits(self):
         assert self.model.violations == []
-        assert max(self.model.currents()) <= (self.limit + 1e-9 if self.on else 0)
+        assert max(self.model.currents()) <= (
+            self.limit + current_error(self.table, self.limit) + 1e-9 if self.on else 0
+        )
 
     def teardown(self):
         self.mend_and_recover()
@@ -176,9 +180,11 @@ class Bench(RuleBasedStateMachine):
         assert not any(self.model.currents())
 
 
-@pytest.mark.parametrize("name", VARIED)
-def test_any_sequence(board_file, monkeypatch, name):
-    path, errors = board_file(chip=VARIED[name]), BusErrors(monkeypatch)
-    run_state_machine_as_test(
-        lambda: Bench(path, VARIED[name], errors), settings=settings(max_examples=40, stateful_step_count=40)
-    )
+@pytest.mark.parametrize("corner", CORNERS)
+@pytest.mark.parametrize("name", VARIED | WITH_OUTPUTS)
+def test_any_sequence(board_file, monkeypatch, name, corner):
+    table = at_corner((VARIED | WITH_OUTPUTS)[name], corner)
+    path, errors = board_file(chip=table), BusErrors(monkeypatch)
+    # Each corner has a seed of its own, so that together they try more sequences.
+    machine = seed(f"{name} {corner}")(lambda: Bench(path, table, errors))
+    run_state_machine_as_test(machine, settings=settings(max_examples=12, stateful_step_count=40))

@@ -26,8 +26,11 @@ def test_what_it_accepted_is_accepted_and_settles_at_the_same_light(release):
     for old, new in steps:
         where = f"{old['walk']}, step {old['step']}, {old['call']}"
         assert old["error"] or not new["error"], f"{where}: {new['error']}"
-        assert new.get("light", []) == pytest.approx(old.get("light", []), rel=1e-6), where
-    assert sum(any(old.get("light", ())) for old, _ in steps) > 200
+        assert new.get("harm", []) == [], where
+        for name, light in old.get("light", {}).items():
+            # Light that the release got by breaking a datasheet rule was a wrong result.
+            assert name in old["harm"] or new["light"][name] == pytest.approx(light, rel=1e-6), where
+    assert sum(any(light) for old, _ in steps for light in old.get("light", {}).values()) > 200
 
 
 @pytest.fixture

@@ -152,10 +152,11 @@ class Walk:
         if self.random.random() < 0.3:
             self.board.sleep(STEADY_S)
             noted["light"] = self.light()
+            noted["harm"] = [name for name, model in self.board.sim.items() if model.violations]
         return noted
 
     def light(self):
-        return [amperes for model in self.board.sim.values() for amperes in model.currents()]
+        return {name: model.currents() for name, model in self.board.sim.items()}
 
     def everything(self, result, warned):
         noted = {

@@ -71,3 +71,51 @@ VARIED = {
     "BD81A74": chip("BD81A74", strings=2, pins={"sync": "sync"}, parts={"c_out": "40uF"}),
     "BD81A74 unknown clock": chip("BD81A74", parts={"r_rt": None}, sim={"parts": {"r_rt": "3.9k"}}),
 }
+
+
+def parts(words):
+    return dict(word.split("=") for word in words.split())
+
+
+_STRING = "leds_per_string=12 led_vf=3.2 v_in=24 "
+_PANEL = parts(_STRING + "r_set=68k c_out=220u r_cs=51m r_ovp_top=560k r_ovp_bottom=20k c_cp1=27p c_cp2=27p")
+_LAMP = parts(_STRING + "r_rt=100k c_ss=100n c_out=47u r_cs=0.2 r_ovp_top=160k r_ovp_bottom=10k")
+_DASH = parts("leds_per_string=5 led_vf=3.8 v_in=12 c_out=40u r_cs=75m c_ss=100n c_pc=10n r_ovp_bottom=30k")
+# Boards that say how their outputs charge and drain.
+WITH_OUTPUTS = {
+    "BD9202 bulk": chip("BD9202", pins={"vset": _MCP4822}, parts=_PANEL, current="150mA"),
+    "BD9202 stubborn": chip(
+        "BD9202", pins={"vset": DAC}, parts=_PANEL, sim={"readings": {"pwmrst_clears_latches": False}}
+    ),
+    "BD9394 estimated": chip("BD9394", pins={"nadim": DAC}, parts=_LAMP),
+    "BD9394 measured": chip("BD9394", parts=parts("c_ss=100n t_rise=5ms")),
+    "BD9394 slow": chip("BD9394", pins={"nadim": DAC}, parts=_LAMP | {"t_rise": "60ms"}),
+    "BD9394 always enabled": chip("BD9394", pins={"stb": "high"}, parts=_LAMP),
+    "BD94062 smoothed": chip(
+        "BD94062",
+        pins={"adim": DAC, "sel": "high"},
+        parts=parts("inductor=470u v_in=100 leds_per_string=20 led_vf=3 t_delay_off=200n c_out=1u"),
+    ),
+    "BD6586 boosted": chip(
+        "BD6586", dimming="power", parts=parts("leds_per_string=6 led_vf=3.2 v_in=3.6 c_out=2.2u")
+    ),
+    "BD81A74 estimated": chip("BD81A74", parts=_DASH | {"r_ovp_top": "360k"}, pwm_frequency=100),
+    "BD81A74 boost": chip(
+        "BD81A74", parts=_DASH | parts("topology=boost r_ovp_top=360k r_discharge=1k t_rise=20ms")
+    ),
+}
+
+CORNERS = ("typical", "low", "high", 1, 2)
+
+
+def at_corner(table, corner):
+    return table | {"sim": table.get("sim", {}) | {"corner": corner}}
+
+
+def current_error(table, amperes):
+    """How far a string's current may be from this one, by the datasheet's table."""
+    if table.get("sim", {}).get("corner", "typical") == "typical":
+        return 0.0
+    # A BD9202's clamp may cut VSET at 1.8 V. A BD6586's ISET voltage is 0.1 V either way against its DAC.
+    share = {"BD9202": 0.16, "BD9394": 0.03, "BD94062": 0.05, "BD6586": 0.05, "BD81A74": 0.05}[table["model"]]
+    return share * amperes + (1.05 * 800 * 0.1 * (1 / 24e3 + 1 / 470e3) if "iset" in table["pins"] else 0.0)

@@ -95,6 +95,7 @@ def test_whatever_it_prints_passes_check_and_the_rest_is_refused(tmp_path_factor
 
 @settings(max_examples=150)
 @given(FEASIBLE)
+@pytest.mark.filterwarnings("ignore:.*r_discharge")
 def test_fair_targets_are_met_with_preferred_values_as_the_model_measures(tmp_path_factory, case):
     model, targets = case
     result = design(model, **targets)

@@ -1,3 +1,4 @@
+import math
 from functools import partial
 from typing import Any
 
@@ -109,13 +110,13 @@ class _Steps(PwmSteps):
         self._soft_start_ahead = True
 
     def update(self) -> None:
-        super().update()
-        if self.duty and self._soft_start_ahead:  # it is so short that the call waits for it
-            self._soft_start_ahead, pwm = False, self.dimmer.pwm
-            period = 1 / pwm.frequency if pwm else 0.0
+        """Soft start and the output's rise are so short that the call waits for them."""
+        from_dark, pwm = not self.dimmer.lit, self.dimmer.pwm
+        self.light((facts.rise_time(self.wiring.parts) or 0.0) if from_dark else 0.0)
+        if self.duty and self._soft_start_ahead:
+            self._soft_start_ahead, period = False, 1 / pwm.frequency if pwm else 0.0
             pulses = facts.SOFT_START_PULSES * period if self.duty * period < facts.SOFT_START_S else 0.0
-            rise = (facts.rise_time(self.wiring.parts) or 0.0) / self.duty
-            self.due = self.clock.now() + facts.SOFT_START_S + pulses + rise
+            self.due = (self.clock.now() if self.due == math.inf else self.due) + facts.SOFT_START_S + pulses
 
     def after_disable(self) -> None:
         self.wiring.set_levels(**dict.fromkeys(self.wiring.low_enables, False))

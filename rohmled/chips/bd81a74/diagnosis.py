@@ -69,10 +69,14 @@ def _judge(seen: dict[int, set[str]], strings: int, *, sees_opens: bool) -> Diag
             bad[count] = ("led_short", "scp") if sees_opens else _ANY_STRING_CAUSE
         elif first_to_fail:
             suspects.update(added if good > 1 else range(1, count + 1))
-    if not any(seen.values()):
-        detail = f"no pin tells of {' or '.join(facts.SILENT_CAUSES)}, so suspect those if it stays dark"
-    elif any("led_ground_short" in causes for causes in bad.values()):
-        detail = "a string that is shorted to ground has no current limit, so look before you carry on"
     # Lit only alone, string 1 could not have shown a short.
     unjudged = frozenset(range(good + 1 if good > 1 else 1, strings + 1)) - bad.keys()
-    return Diagnosis(bad, unjudged, supply, frozenset(suspects), detail)
+    return Diagnosis(bad, unjudged, supply, frozenset(suspects), _advice(seen, bad) or detail)
+
+
+def _advice(seen: dict[int, set[str]], bad: dict[int, tuple[str, ...]]) -> str:
+    if not any(seen.values()):
+        return f"no pin tells of {' or '.join(facts.SILENT_CAUSES)}, so suspect those if it stays dark"
+    if any("led_ground_short" in causes for causes in bad.values()):
+        return "a string that is shorted to ground has no current limit, so look before you carry on"
+    return ""

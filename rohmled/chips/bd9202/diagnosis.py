@@ -38,9 +38,11 @@ def drain_time(parts: Mapping[str, float]) -> float:
 
 def _causes_of_failing_alone(steps: BD9202Steps) -> tuple[str, ...]:
     """A boost cannot go below its input, so on a high supply a shorted string fails alone too."""
-    parts, current = facts.REFERENCE_PARTS | steps.wiring.parts, steps.current
-    dimmed = (current.highest or 0.0) - (current.lowest or 0.0)
-    each = parts["led_vf"] - dimmed * output.led_resistance(parts, current.highest or facts.MAX_CURRENT_A)
+    parts, (rated, dimmed_by) = (
+        facts.REFERENCE_PARTS | steps.wiring.parts,
+        steps.slope_range(facts.MAX_CURRENT_A),
+    )
+    each = parts["led_vf"] - dimmed_by * output.led_resistance(parts, rated)
     left = min(_SHORTED_SHARE * parts["leds_per_string"], parts["leds_per_string"] - _FEWEST_SHORTED_LEDS)
     on_pin = max(parts["v_in"], parts.get("v_in_max", 0.0)) - left * each
     return facts.FAIL2_CAUSES if on_pin >= facts.LED_SHORT_V.min else ("led_open",)

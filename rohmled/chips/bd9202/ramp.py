@@ -17,9 +17,8 @@ _LEAST_HEADROOM_V = 0.1  # where the strings differ by all that there is
 class Ramp:
     """Keeps the current that the output is still charged for. Currents are those of a string."""
 
-    def __init__(self, wiring: Wiring) -> None:
+    def __init__(self, wiring: Wiring, rated: float) -> None:
         parts, self._clock = facts.REFERENCE_PARTS | wiring.parts, wiring.clock
-        rated = min(wiring.rating, facts.MAX_CURRENT_A * wiring.outputs_per_string)
         ohms = parts["leds_per_string"] * output.led_resistance(parts, rated)
         mismatch = parts["leds_per_string"] * parts.get("led_vf_spread", 0.0)
         headroom = max(facts.LED_SHORT_V.min - facts.LED_PIN_V.max - mismatch, _LEAST_HEADROOM_V)

@@ -13,6 +13,7 @@ from rohmled.driver.rise import RISE_MARGIN, Rise
 from rohmled.driver.steps import Reset
 from rohmled.driver.wiring import Wiring
 from rohmled.errors import ChipError
+from rohmled.rules.output import Recharge
 
 # With PWMEN clear these light nothing, and no stuck line echoes them.
 _GREETING = ((DUTIES[1][0].address, 0x5A), (DUTIES[2][0].address, 0xA5))
@@ -25,7 +26,6 @@ class BD9202Steps(ChannelSteps):
     off_time = facts.EN_LOW_S
     reset = Reset.LOAD
     deaf_while_off = True
-    longest_wait = 0.05
 
     def __init__(self, wiring: Wiring, current: Current, port: RegisterPort) -> None:
         super().__init__(wiring, current)
@@ -35,12 +35,13 @@ class BD9202Steps(ChannelSteps):
         self._unconnected = [0] * (facts.OUTPUTS // wiring.outputs_per_string - wiring.strings)
         self.may_wake_lit = not isinstance(current, DacCurrent)
         self.rise_time = (facts.rise_time(wiring.parts) or 0.0) * RISE_MARGIN
-        self._rise = Rise(self.clock)
-        ramp, span = (
-            Ramp(wiring),
-            current.highest - current.lowest if isinstance(current, DacCurrent) else 0.0,
+        rated, dimmed_by = self.slope_range(facts.MAX_CURRENT_A)
+        self._rise, self._recharge = (
+            Rise(self.clock),
+            Recharge(facts.REFERENCE_PARTS | wiring.parts, rated, dimmed_by),
         )
-        self._ramp = ramp if span > ramp.step else None
+        self._dark_since, self._lit_at = -math.inf, 0.0  # the time, infinite while lit, and the last current
+        self._ramp = ramp if dimmed_by > (ramp := Ramp(wiring, rated)).step else None
         self._moving = False  # the output is rising or draining, so that frames alone will not do
 
     def string_levels(self, image: Sequence[int]) -> list[int]:
@@ -52,7 +53,7 @@ class BD9202Steps(ChannelSteps):
         self.levels, current.share = levels, 1.0
         if not running or self.trial or self._moving or not self.port.trusted:
             return None
-        if not settled and current.pending_change():
+        if (not settled and current.pending_change()) or (self.rise_time and not any(levels)):
             return None
         lit = self.lit_levels() if self.skipped else levels
         if self._ramp:
@@ -77,7 +78,6 @@ class BD9202Steps(ChannelSteps):
         if self.port.readback and not self.port.echoes(_GREETING):
             advice = "find the frame with `rohmled probe`, or set spi.readback = false if CPUDO is not wired"
             raise ChipError(f"{self.name} does not answer: {WHAT_TO_CHECK}; {advice}")
-        self._rise.begin(self.rise_time)
         # Every register is written, so that nothing rests on the reset having worked.
         self._send_levels(self.port.encode([(address, 0) for address in reversed(ADDRESSES[1:])]))
 
@@ -101,10 +101,19 @@ class BD9202Steps(ChannelSteps):
     def note_light(self) -> None:
         """Keep account of the output, after any change of the registers or the current."""
         lit = self.string_levels(self.port.cache)
+        made, now = self.current.made or 0.0, self.clock.now()
+        self._rise.run(0.0)
+        if any(lit):
+            lost = self.rise_time * self._recharge.share(
+                max(0.0, now - self._dark_since), made - self._lit_at
+            )
+            self._rise.begin(min(self.rise_time, self._rise.left + lost))
+            self._lit_at = made
+        self._dark_since = math.inf if any(lit) else min(self._dark_since, now)
         self.steady_at, self.due = self._rise.run(max(lit) / self.full), math.inf
-        self._moving = self._rise.left > 0
+        self._moving = self._rise.left > 0 or bool(self.rise_time and not any(lit))
         if self._ramp:
-            self._ramp.note(made := self.current.made or 0.0, sum(lit) / self.full)
+            self._ramp.note(made, sum(lit) / self.full)
             fall = -self.current.pending_change() if made and not self.trial else 0.0
             if fall > 0:
                 self.due = self._ramp.next_step_at(fall) if any(lit) else self.due
@@ -160,6 +169,7 @@ class BD9202Steps(ChannelSteps):
         else:
             self.port.trusted = True
         self.port.cache, self.levels = found, self.string_levels(found)
+        self._dark_since, self._lit_at = (math.inf, math.inf) if any(self.levels) else (-math.inf, 0.0)
         return True
 
     def invalidate_cache(self) -> None:

@@ -7,7 +7,7 @@ No pin tells whether it was.
 import math
 
 from rohmled.chips.bd9394 import facts
-from rohmled.driver.current import Current, DacCurrent
+from rohmled.driver.current import Current
 from rohmled.driver.dimmer import Dimmer
 from rohmled.driver.pwm_steps import PwmSteps
 from rohmled.driver.rise import RISE_MARGIN
@@ -28,9 +28,10 @@ class BD9394Steps(PwmSteps):
         self._tied = wiring.enables["stb"] is None
         self._fresh = True  # not lit since STB rose, so that soft start lies ahead
         self._charged_for = 0.0  # the current at the last light
-        ohms = output.divider_ohms(parts) or facts.UNKNOWN_DIVIDER_OHM
-        self._drain_time = ohms * parts.get("c_out", facts.UNKNOWN_C_OUT_F) / output.CAPACITOR_MARGIN
-        self._share_of_fall, self._share_an_ampere = _shares_of_rise(wiring, current)
+        unknown = {"c_out": facts.UNKNOWN_C_OUT_F}
+        if output.divider_ohms(parts) is None:
+            parts = parts | {"r_ovp_top": facts.UNKNOWN_DIVIDER_OHM, "r_ovp_bottom": 0.0}
+        self._recharge = output.Recharge(unknown | parts, *self.slope_range(facts.MAX_CURRENT_A))
 
     def advise(self, duty: float | None, *, afresh: bool) -> None:
         duty = self.duty if duty is None else self.dimmer.quantise(duty)
@@ -71,7 +72,7 @@ class BD9394Steps(PwmSteps):
         """More current needs more voltage, so while lit it rises no faster than the output."""
         start, change = self.current.made, self.current.pending_change()
         if start and change > 0 and self.dimmer.lit and self.duty:
-            seconds = self._rise * min(1.0, change * self._share_an_ampere) / self.duty
+            seconds = self._rise * self._recharge.share(0.0, change) / self.duty
             pieces = math.ceil(seconds / self._delay)
             for piece in range(1, pieces + 1):
                 self.current.apply(at_most=start + change * piece / pieces)
@@ -89,9 +90,8 @@ class BD9394Steps(PwmSteps):
         """The seconds of PWM high that the output needs before it is up."""
         if self._fresh or self.dimmer.lit:
             return self._rise if self._fresh else 0.0
-        fall = -math.expm1((self.dimmer.dark_since - self.clock.now()) / self._drain_time)
-        more_current = max(0.0, (self.current.made or 0.0) - self._charged_for)
-        return self._rise * min(1.0, fall * self._share_of_fall + more_current * self._share_an_ampere)
+        more_current = (self.current.made or 0.0) - self._charged_for
+        return self._rise * self._recharge.share(self.clock.now() - self.dimmer.dark_since, more_current)
 
     def _wait_for_soft_start(self) -> None:
         """An output whose rise we do not know may take the longest soft start."""
@@ -99,17 +99,3 @@ class BD9394Steps(PwmSteps):
         self.steady_at = self.clock.now() + (
             facts.soft_start_time(c_ss) if self._rise else self._soft_start[1]
         )
-
-
-def _shares_of_rise(wiring: Wiring, current: Current) -> tuple[float, float]:
-    """How much of a whole rise it takes to make up for all of the output voltage, and for an ampere more."""
-    parts, rated = wiring.parts, min(wiring.rating, facts.MAX_CURRENT_A * wiring.outputs_per_string)
-    if not {"leds_per_string", "led_vf"} <= parts.keys():
-        return 1 / facts.UNKNOWN_BOOSTED_SHARE, 1 / rated
-    ohms, volts = parts["leds_per_string"] * output.led_resistance(parts, rated), output.string_voltage(parts)
-    boosted = facts.UNKNOWN_BOOSTED_SHARE * volts
-    if "v_in" in parts:  # at the lowest current, where the boost adds least
-        dimmed = rated - current.lowest if isinstance(current, DacCurrent) else 0.0
-        lowest = parts["leds_per_string"] * parts["led_vf"] - ohms * dimmed
-        boosted = max(lowest - max(parts["v_in"], parts.get("v_in_max", 0.0)), facts.LED_PIN_MIN_V)
-    return volts / boosted, ohms / boosted
