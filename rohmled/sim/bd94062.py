@@ -17,7 +17,6 @@ ADIM_MAX_ODP_OFF_V = 1.5
 # Over-duty protection (ODP). Both limits are themselves forbidden values.
 ODP_FREQUENCY_LIMIT_HZ = 50.0
 ODP_DUTY_LIMIT = 0.3
-ODP_ON_TIME_S = ODP_DUTY_LIMIT / ODP_FREQUENCY_LIMIT_HZ
 
 _TOLERANCE_V = 1e-6
 
@@ -78,6 +77,10 @@ class BD94062Model(Model):
             "ccm_clamp_odp_on_v": Columns(1.085, 1.120, 1.155),
             "ccm_oscillator_factor": Columns(0.95, 1.0, 1.05),
             "max_on_s": Columns(15e-6, 20e-6, 25e-6),
+            "zt_timeout_s": Columns(20e-6, 25e-6, 30e-6),
+            "ccm_max_duty": Columns(0.90, 0.95, 0.99),
+            "ccm_cs_low_v": Columns(0.05, 0.10, 0.15),
+            "odp_cutoff_duty": Columns(ODP_DUTY_LIMIT, ODP_DUTY_LIMIT, ODP_DUTY_LIMIT),
             "qr_max_hz": Columns(800e3, 800e3, 800e3),
             "qr_cs_blanking_s": Columns(0.25e-6, 0.25e-6, 0.25e-6),
             "ccm_cs_blanking_s": Columns(0.5e-6, 0.5e-6, 0.5e-6),
@@ -101,7 +104,9 @@ class BD94062Model(Model):
         self._uvlo_pause = Countdown(clock, figures["retry_s"], self._refresh)
         self._retry = Countdown(clock, figures["retry_s"], self._refresh)
         self._long_dark = Countdown(clock, figures["long_dark_s"], self._refresh)
-        self._odp_cutoff = Countdown(clock, ODP_ON_TIME_S, self._refresh)
+        self._odp_cutoff = Countdown(
+            clock, figures["odp_cutoff_duty"] / ODP_FREQUENCY_LIMIT_HZ, self._refresh
+        )
         # It counts coulombs, at a rate that is the current.
         self._output_charge = Countdown(
             clock, self._parts.get("c_out", 0.0) * self._buck.string_v, self._refresh
@@ -212,7 +217,7 @@ class BD94062Model(Model):
         if not self._regulating or self._odp_cutoff.expired or self._has("led_open", 1):
             return 0.0
         if self._odp_on and wave.pulsing:
-            return min(wave.duty, ODP_DUTY_LIMIT, ODP_ON_TIME_S / wave.period)
+            return min(wave.duty, self._figures["odp_cutoff_duty"], self._odp_cutoff.seconds / wave.period)
         return wave.duty
 
     def _check_over_duty(self) -> None:

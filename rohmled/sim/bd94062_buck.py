@@ -53,7 +53,12 @@ class Buck:
 
     def _qr_cycle(self, setting: Setting) -> Cycle:
         figures, valley = self._figures, self._valley_a
-        to_threshold_s = (self._sense_current("qr", setting) - valley) / self._rise
+        threshold_a = self._sense_current("qr", setting)
+        # The ZT time-out turns the switch on before a slow coil is empty, so the next pulse starts higher.
+        left_a = threshold_a + self._rise * self._off_delay_s - self._fall * figures["zt_timeout_s"]
+        if threshold_a - left_a <= self._rise * figures["max_on_s"]:  # or else no pulse gets that high
+            valley = max(valley, left_a)
+        to_threshold_s = (threshold_a - valley) / self._rise
         on_s = min(max(to_threshold_s, figures["qr_cs_blanking_s"]), figures["max_on_s"]) + self._off_delay_s
         peak = valley + self._rise * on_s
         period_s = on_s + (peak - valley) / self._fall
@@ -76,7 +81,14 @@ class Buck:
         conducting_share = (on_s + peak / self._fall) * hertz
         if conducting_share > 1:  # the coil gains more in the shortest pulse than it loses before the next
             return Cycle(max(over_current_a, peak / 2), "cs_leb")
-        amperes = max(self.set_current(setting), peak / 2 * conducting_share)
-        return Cycle(
-            amperes, "cs_leb" if self._rise * figures["ccm_cs_blanking_s"] > over_current_a else None
-        )
+        set_a = self.set_current(setting)
+        amperes = max(set_a, peak / 2 * conducting_share)
+        if self._rise * figures["ccm_cs_blanking_s"] > over_current_a:
+            return Cycle(amperes, "cs_leb")
+
+        needed_s = self.string_v / self._parts["v_in"] / hertz
+        longest_s = min(figures["ccm_max_duty"] / hertz, figures["max_on_s"]) + self._off_delay_s
+        if needed_s > longest_s and self._rise * longest_s / 2 < set_a:  # the coil empties in every cycle
+            return Cycle(self._rise * longest_s / 2 * longest_s / needed_s, "fb_max")
+        peak = max(peak, set_a + min(set_a, self._rise * needed_s / 2))
+        return Cycle(amperes, "cs_low" if peak * self._parts["r_cs"] < figures["ccm_cs_low_v"] else None)

@@ -498,3 +498,49 @@ def test_a_shorted_string_empties_the_output_capacitor():
     bench.model.inject("led_short")
     bench.model.clear()
     bench.assert_lights_after(2 * MS)
+
+
+@pytest.mark.parametrize(
+    ("corner", "peak", "timeout"), [("low", 0.686, 20), ("typical", 0.7, 25), ("high", 0.714, 30)]
+)
+def test_the_zt_timeout_starts_a_pulse_before_the_coil_is_empty(corner, peak, timeout):
+    """The coil's current falls at 0.02 A/us, so it would take 35 us to empty."""
+    bench = started(sel=QR, corner=corner, v_in=100, v_led=20, inductor=1e-3)
+    bench.sleep(MS)
+    assert bench.amperes == pytest.approx(peak - 0.02 * timeout / 2)
+
+
+@pytest.mark.parametrize(
+    ("corner", "r_rt", "duty"),
+    [("low", 100e3, 0.90), ("typical", 100e3, 0.95), ("high", 100e3, 0.99), ("low", 300e3, 15 * US * 47.5e3)],
+)
+@pytest.mark.parametrize(("margin", "lit"), [(-0.1, True), (0.1, False)])
+def test_a_string_that_needs_more_than_the_longest_ccm_pulse_trips_fb_max(corner, r_rt, duty, margin, lit):
+    bench = started(corner=corner, v_in=100, v_led=100 * duty + margin, inductor=2e-3, r_rt=r_rt)
+    bench.sleep(MS)
+    assert (bench.amperes > 0, bench.edges) == (lit, [])
+
+
+@pytest.mark.parametrize(
+    ("corner", "cs_low_v", "gain", "offset", "hertz"),
+    [
+        ("low", 0.05, 0.344, -0.004, 142.5e3),
+        ("typical", 0.10, 0.35, 0, 150e3),
+        ("high", 0.15, 0.356, 0.004, 157.5e3),
+    ],
+)
+@pytest.mark.parametrize(("margin", "lit"), [(0.001, True), (-0.001, False)])
+def test_a_ccm_peak_under_the_cs_low_voltage_trips_it(corner, cs_low_v, gain, offset, hertz, margin, lit):
+    ripple = 50 / 10e-3 * 0.5 / hertz
+    adim = (cs_low_v + margin - ripple / 2 - offset) / gain
+    bench = started(adim=adim, tied=["adim"], corner=corner, v_in=100, v_led=50, inductor=10e-3, r_rt=100e3)
+    bench.sleep(MS)
+    assert (bench.amperes > 0, bench.edges) == (lit, [])
+
+
+@pytest.mark.provokes("odp_duty")
+@pytest.mark.parametrize(("corner", "amperes"), [("low", 0.34), ("high", 0.36)])
+def test_every_corner_cuts_the_duty_at_the_only_limit_given(corner, amperes):
+    assert started(Waveform.pulses(0.5, 100), dutyon=LOW, corner=corner).amperes == pytest.approx(
+        0.3 * amperes
+    )
