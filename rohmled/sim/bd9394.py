@@ -1,5 +1,6 @@
 """The BD9394, a four-string boost driver with no fault output, as its wires see it."""
 
+import math
 from collections.abc import Mapping
 from typing import ClassVar
 
@@ -24,6 +25,9 @@ OSCILLATOR_HZ_OHM = 1.5e10
 FAULT_DELAY_CLOCKS = 4096
 FEEDBACK_V_PER_A = 3.7
 MIN_FEEDBACK_V = 0.3
+REG58_V = 5.8
+LSP_OPEN_V = 1.0  # 3 V, divided inside the chip by 2 Mohm and 1 Mohm
+LSP_SOURCE_OHM = 2e6 / 3
 
 DEFAULT_R_RT_OHM = 100e3
 DEFAULT_C_SS_F = 47e-9
@@ -31,6 +35,8 @@ DEFAULT_C_SS_F = 47e-9
 _EXAMPLE_OUTPUT = {"r_ovp_top": 216.7e3, "r_ovp_bottom": 10e3, "c_out": 47e-6}
 _EXAMPLE_STRING = {"leds_per_string": 16, "led_vf": 3.5, "led_resistance": 0.0}
 _EXAMPLE_BOOST_RATIO = 4
+_PARTS_OF_A_SHORT = frozenset({"c_out", "v_in", "leds_per_string", "led_vf", "led_resistance"})
+_PARTS_OF_OVP = frozenset({"r_ovp_top", "r_ovp_bottom", "leds_per_string", "led_vf"})
 
 _TOLERANCE_V = 1e-9
 _TOLERANCE_A = 1e-9
@@ -64,7 +70,9 @@ class BD9394Model(Model):
         "fixed_current_factor": Columns(0.97, 1.0, 1.03),
         "feedback_factor": Columns(0.35 / 0.37, 1.0, 0.39 / 0.37),
         "led_open_v": Columns(0.05, 0.2, 0.285),
+        "led_short_v": Columns(4.0, 5.0, 6.0),
         "ocp_v": Columns(0.40, 0.45, 0.50),
+        "ovp_v": Columns(2.7, 3.0, 3.3),
     }
 
     def __init__(self, clock: VirtualClock, footprint: Footprint) -> None:
@@ -77,6 +85,10 @@ class BD9394Model(Model):
 
         figures, parts = self._figures, self._parts
         self._string, self._output = self._build_output()
+        self._short_v = self._short_threshold() if parts.keys() >= _PARTS_OF_A_SHORT else math.inf
+        self._ovp_v = math.inf
+        if parts.keys() >= _PARTS_OF_OVP and parts["r_ovp_bottom"]:
+            self._ovp_v = figures["ovp_v"] * (1 + parts["r_ovp_top"] / parts["r_ovp_bottom"])
         self._started_up = False
         self._fault_held_boost = False
         self._unused: set[int] = set()
@@ -106,6 +118,15 @@ class BD9394Model(Model):
         assumed = _EXAMPLE_OUTPUT | {"v_in": string.voltage(rated_a) / _EXAMPLE_BOOST_RATIO}
         limit_a = self._figures["ocp_v"] / parts["r_cs"] if "r_cs" in parts else None
         return string, OutputStage(self._clock, parts, assumed, self._refresh, limit_a=limit_a)
+
+    def _short_threshold(self) -> float:
+        top, bottom = self._parts.get("r_lsp_top"), self._parts.get("r_lsp_bottom")
+        lsp_v = LSP_OPEN_V
+        if top and bottom:
+            lsp_v = (REG58_V / top + LSP_OPEN_V / LSP_SOURCE_OHM) / (
+                1 / top + 1 / bottom + 1 / LSP_SOURCE_OHM
+            )
+        return self._figures["led_short_v"] * lsp_v / LSP_OPEN_V
 
     def _output_currents(self) -> list[float]:
         lit = self._driven_outputs() - self._open_outputs() if self._started_up else set()
@@ -186,10 +207,12 @@ class BD9394Model(Model):
         if self._has("scp"):
             self._output.discharge()
         string_v = self._string.voltage(self._string_current())
-        target_v = string_v + self._feedback_v()
+        target_v = min(string_v + self._feedback_v(), self._ovp_v)
         duty = 0.0 if self._halted() else self._pwm.value.duty
         load_a = self._sink_current() * duty * len(self._driven_outputs() - self._open_outputs())
-        self._output.regulate(target_v, duty, load_a, watch=[string_v + self._open_v()])
+        self._output.regulate(
+            target_v, duty, load_a, watch=[string_v + self._open_v(), string_v + self._short_v]
+        )
 
         regulating = self._has("ovp") or (duty > 0 and self._output.volts >= target_v)
         self._fault_held_boost = self._halted() or (self._fault_held_boost and not regulating)
@@ -200,7 +223,8 @@ class BD9394Model(Model):
 
     @property
     def _host_runs_boost(self) -> bool:
-        return not (self._fault_held_boost or self._pwm.tied)
+        ovp_starves = self._string.voltage(self._string_current()) + self._open_v() > self._ovp_v
+        return not (self._fault_held_boost or self._pwm.tied or ovp_starves)
 
     def _end_soft_start(self) -> None:
         if self._host_runs_boost and not self._started_up:
@@ -237,7 +261,7 @@ class BD9394Model(Model):
     def _abnormal_outputs(self, starved: bool) -> set[int]:
         """Those whose pin, while lit, is under the open threshold or over the short threshold."""
         driven = self._driven_outputs()
-        if starved:
+        if starved or self._output.volts >= self._string.voltage(self._string_current()) + self._short_v:
             return driven
         opened = driven & self._open_outputs()
         shorted = (driven & self._outputs_with("led_short")) - opened

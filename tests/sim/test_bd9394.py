@@ -510,3 +510,50 @@ def test_stb_cannot_dim():
     bench = Bench().start()
     bench.stb.set(Waveform.pulses(0.5, 200))
     assert (bench.milliamps(), bench.rules()) == (DARK, ["stb_pulsed"])
+
+
+@pytest.mark.parametrize(
+    ("corner", "ovp_v", "open_v"), [("low", 2.7, 0.05), ("typical", 3.0, 0.2), ("high", 3.3, 0.285)]
+)
+@pytest.mark.parametrize(("margin", "lit"), [(-0.01, True), (0.01, False)])
+def test_the_ovp_divider_caps_the_output(corner, ovp_v, open_v, margin, lit):
+    string = {"led_vf": (20 * ovp_v - open_v + margin) / 16, "r_ovp_top": 190e3, "r_ovp_bottom": 10e3}
+    bench = Bench(corner=corner, **BOOST | string).start()
+    bench.wait(1)
+    assert (any(bench.milliamps()), bench.rules()) == (lit, [])
+
+
+def test_strings_that_ovp_dims_stop_as_open():
+    """55 V is 1.2 V short, of the 6.4 V that 100 mA drop in 16 LEDs of 4 ohms."""
+    bench = Bench(7.0, tied=["nadim"], r_ovp_top=520e3, r_ovp_bottom=30e3, **STRING).start()
+    assert bench.around(SOFT_START + FAULT_DELAY) == ([pytest.approx(81.25, abs=0.06)] * 4, DARK)
+
+
+@pytest.mark.parametrize("parts", [{"r_ovp_top": 100e3, "r_ovp_bottom": 10e3}, STRING | {"led_vf": 5}])
+def test_ovp_never_acts_on_assumed_parts(parts):
+    assert Bench(**parts).settle().milliamps() == ALL_LIT
+
+
+@pytest.mark.parametrize(
+    ("corner", "lsp", "short_v"),
+    [
+        ("low", {}, 4),
+        ("typical", {}, 5),
+        ("high", {}, 6),
+        ("typical", {"r_lsp_top": 38.3e3, "r_lsp_bottom": 10e3}, 5.992),
+    ],
+)
+@pytest.mark.parametrize(("margin", "lit"), [(-0.002, True), (0.002, False)])
+def test_a_high_supply_reads_every_string_as_shorted(corner, lsp, short_v, margin, lit):
+    bench = Bench(corner=corner, **BOOST | lsp | {"v_in": 56 + short_v + margin}).start()
+    bench.wait(1)
+    assert any(bench.milliamps()) == lit
+
+
+@pytest.mark.parametrize(("duty", "lit"), [(1, True), (0.01, False)])
+def test_a_fall_in_current_reads_as_a_short_until_the_output_drains(duty, lit):
+    """The pins jump to 7.1 V, and 188 mA take 1.1 ms of on-time to bring them back to 5 V."""
+    bench = Bench(**BOOST | {"led_resistance": 8}).settle().start(duty)
+    bench.nadim.set(5.0)
+    bench.wait(1)
+    assert any(bench.milliamps()) == lit
