@@ -25,6 +25,7 @@ MAX_OUTPUT_CURRENT_A = 0.120
 OSCILLATOR_HZ_OHM = 8.1e9
 DEFAULT_R_RT_OHM = 27e3
 TABLE_OSCILLATOR_HZ = 300e3  # at which the table gives the counters' times
+FAST_OSCILLATOR_HZ = OSCILLATOR_HZ_OHM / 3.9e3  # the formula's value for the table's second row
 
 DEFAULT_C_SS_F = 0.1e-6
 
@@ -69,6 +70,7 @@ class BD81A74Model(Model):
             "ss_charge_a": Columns(5e-6, 5e-6, 5e-6),
             "ss_end_v": Columns(3.3, 3.3, 3.3),
             "oscillator_factor": Columns(0.95, 1.0, 1.05),
+            "fast_oscillator_hz": Columns(1800e3, 2000e3, 2200e3),
             "ocp_v": Columns(0.18, 0.20, 0.22),
             "comp_source_a": Columns(-145e-6, -80e-6, -35e-6),  # it leaves the pin
             "pre_boost_v": Columns(1.0, 1.0, 1.0),
@@ -110,7 +112,7 @@ class BD81A74Model(Model):
 
         string_a = self._set_current * footprint.outputs_per_string
         self._converter = Converter(
-            clock, self._parts, figures, self._refresh, string_a=string_a, oscillator_hz=self._oscillator_hz
+            clock, self._parts, figures, self._refresh, string_a=string_a, oscillator_hz=self._switching_hz()
         )
 
         self._reset_logic()
@@ -162,6 +164,13 @@ class BD81A74Model(Model):
         """Whether the sinks would draw current with PWM high, and the output could rise to supply it."""
         iset_short = self._has("iset_short") or self._parts["r_iset"] <= ISET_SHORT_OHM
         return self._running and not (iset_short or self._has("ocp") or self._has("scp"))
+
+    def _switching_hz(self) -> float:
+        """The formula's error runs in a straight line between the table's two rows, and is flat outside."""
+        slow = self._figures["oscillator_factor"]
+        fast = self._figures["fast_oscillator_hz"] / FAST_OSCILLATOR_HZ
+        along = (self._oscillator_hz - TABLE_OSCILLATOR_HZ) / (FAST_OSCILLATOR_HZ - TABLE_OSCILLATOR_HZ)
+        return self._oscillator_hz * (slow + (fast - slow) * min(1.0, max(0.0, along)))
 
     def _counter(self, figure: str) -> Countdown:
         seconds = self._figures[figure] * TABLE_OSCILLATOR_HZ / self._oscillator_hz

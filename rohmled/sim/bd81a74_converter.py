@@ -11,6 +11,7 @@ from rohmled.sim.wires import Waveform
 ASSUMED_PARTS = {"c_out": 40e-6, "v_in": 12.0, "leds_per_string": 5, "led_vf": 3.8}  # the 20 V example
 BOOST_TOPOLOGY = 2  # the value of the part `topology` for "boost"
 LED_PIN_V = 1.0
+EFFICIENCY = 0.8  # as in the datasheet's choice of parts
 CYCLES_AFTER_PULSE = 12
 COMP_WORKING_V = 1.0  # at which the table tests the COMP currents
 DISCHARGE_CURRENT_A = 0.076  # the only point of the curve that the text gives, for a 20 V output
@@ -29,11 +30,17 @@ class Converter:
         oscillator_hz: float,
     ) -> None:
         self._parts, self._figures = parts, figures
-        self._tail_s = CYCLES_AFTER_PULSE / (oscillator_hz * figures["oscillator_factor"])
+        self._tail_s = CYCLES_AFTER_PULSE / oscillator_hz
         self._boost = parts.get("topology") == BOOST_TOPOLOGY
         limit_a = figures["ocp_v"] / parts["r_cs"] if parts.get("r_cs") else None
         self._output = OutputStage(
-            clock, parts, ASSUMED_PARTS, on_change, limit_a=limit_a, steps_down=not self._boost
+            clock,
+            parts,
+            ASSUMED_PARTS,
+            on_change,
+            limit_a=limit_a,
+            steps_down=not self._boost,
+            efficiency=EFFICIENCY,
         )
 
         self._string = LedString({**ASSUMED_PARTS, **parts}, string_a)

@@ -61,6 +61,7 @@ class OutputStage:
         *,
         limit_a: float | None = None,
         steps_down: bool = False,
+        efficiency: float = _EFFICIENCY,
     ) -> None:
         parts = {**assumed, **given}
         self._clock = clock
@@ -69,7 +70,7 @@ class OutputStage:
         self._divider_ohm = parts.get("r_ovp_top", _NO_DIVIDER_OHM) + parts.get("r_ovp_bottom", 0.0)
         self._rise_s = given.get("t_rise")
         self._limit_a = limit_a if given.keys() >= _PARTS_OF_A_RISE else None
-        self._steps_down = steps_down
+        self._steps_down, self._efficiency = steps_down, efficiency
         self._rest_v = 0.0 if steps_down else self._input_v
         self.settled_v = self._rest_v  # where it is heading
         self._start_v, self._since = self._rest_v, clock.now()
@@ -125,7 +126,7 @@ class OutputStage:
             return 0.0
         # The inductor feeds the output only while the switch is off, which is least at the target.
         off_share = self._input_v / (target_v + self._input_v if self._steps_down else target_v)
-        return self._farads * (target_v - self._rest_v) / (_EFFICIENCY * self._limit_a * off_share)
+        return self._farads * (target_v - self._rest_v) / (self._efficiency * self._limit_a * off_share)
 
     def _arrive_after(self, seconds: float, volts: float) -> None:
         def arrive() -> None:

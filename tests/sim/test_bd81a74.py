@@ -467,7 +467,7 @@ BOOST = {"topology": 2}
 
 
 def charging_time(volts, ocp_v=0.2, off_share=12 / 32):
-    return 40e-6 * volts / (0.9 * ocp_v / 0.075 * off_share)
+    return 40e-6 * volts / (0.8 * ocp_v / 0.075 * off_share)
 
 
 def assert_lights_after(bench, seconds):
@@ -509,6 +509,22 @@ def test_start_up_is_pre_boost_then_comp_then_the_rest(corner, ocp_v, volts, com
     comp = 10e-9 / comp_a / switching
     droop = 13 * comp / (390e3 * 40e-6)
     assert_lights_after(bench, 13 * per_volt + comp + (volts - 13 + droop) * per_volt / switching)
+
+
+@pytest.mark.parametrize(
+    ("corner", "r_rt", "hertz"),
+    [
+        ("low", 3.9e3, 1800e3),
+        ("typical", 3.9e3, 2000e3),
+        ("high", 3.9e3, 2200e3),
+        ("low", 40.5e3, 190e3),
+        ("low", 8.1e9 / ((300e3 + 8.1e9 / 3.9e3) / 2), 1080e3),  # halfway between the two rows
+    ],
+)
+def test_the_oscillator_spreads_more_at_a_high_frequency(corner, r_rt, hertz):
+    parts = {"t_rise": MS, "led_resistance": 0, "r_rt": r_rt}
+    bench = started(Waveform.pulses(0.01, 10e3), parts=parts, corner=corner, wait=0)
+    assert_lights_after(bench, MS / (0.01 + 12 * 10e3 / hertz))
 
 
 def test_pre_boost_needs_no_pwm():
