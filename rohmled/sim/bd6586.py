@@ -9,7 +9,7 @@ from rohmled.sim.bd6586_boost import NEEDED_PARTS, Boost
 from rohmled.sim.clock import VirtualClock
 from rohmled.sim.corners import Columns
 from rohmled.sim.model import Footprint, Model
-from rohmled.sim.output import rated_current
+from rohmled.sim.output import LedString, rated_current
 from rohmled.sim.timing import TOLERANCE_S, measure_pulses
 from rohmled.sim.wires import LogicWire, Waveform
 
@@ -71,6 +71,7 @@ class BD6586Model(Model):
             "current_limiter_a": Columns(0.035, 0.060, 0.090),
             "led_pin_v": Columns(0.4, 0.5, 0.6),
             "ocp_a": Columns(1.1, 1.5, 2.5),
+            "ovp_v": Columns(25.0, 25.5, 26.0),
             "soft_start_s": Columns(1e-3, 1e-3, 1e-3),
             "led_leak_a": Columns(2e-6, 2e-6, 2e-6),
         }
@@ -89,14 +90,17 @@ class BD6586Model(Model):
         for dimming in self._dimmings:
             measure_pulses(clock, dimming.wire, partial(self._check_pulse, dimming))
         self._boost: Boost | None = None
-        if self._parts.keys() >= NEEDED_PARTS:
+        self._string: LedString | None = None
+        if self._parts.keys() >= {"leds_per_string", "led_vf"}:
             rated_a = rated_current(footprint, None if self._dac else self._set_current(), MAX_CURRENT_A)
+            self._string = LedString(self._parts, rated_a)
+        if self._string and self._parts.keys() >= NEEDED_PARTS:
             self._boost = Boost(
                 clock,
                 self._parts,
                 self._figures,
                 self._refresh,
-                rated_a=rated_a,
+                string=self._string,
                 outputs=len(self._connected),
             )
         self._last_dimmings: list[_Dimming] = []
@@ -118,8 +122,9 @@ class BD6586Model(Model):
         currents = [0.0] * self.OUTPUTS
         if not any(map(self._has, _DARKENING_FAULTS)):
             mean = self._lit_current() * self._pwm.value.duty
-            if self._boost:
-                mean *= self._boost.current_share(self._string_current())
+            if self._string:
+                volts = self._boost.volts if self._boost else self._figures["ovp_v"]
+                mean *= self._string.share_of(self._string_current(), volts, self._figures["led_pin_v"])
             for selection, share in self._selection_shares().items():
                 for output in self._lit_outputs(selection):
                     currents[output - 1] += mean * share

@@ -19,17 +19,19 @@ class Boost:
         figures: Mapping[str, float],
         on_change: Callable[[], None],
         *,
-        rated_a: float,
+        string: LedString,
         outputs: int,
     ) -> None:
         self._pin_v = figures["led_pin_v"]
+        self._ovp_v = figures["ovp_v"]
         self._leak_a = figures["led_leak_a"] * outputs
-        self._string = LedString(parts, rated_a)
+        self._string = string
         self._output = OutputStage(clock, parts, {}, on_change, limit_a=figures["ocp_a"])
         self._soft_start = Countdown(clock, figures["soft_start_s"], on_change)
 
-    def current_share(self, string_a: float) -> float:
-        return self._string.share_of(string_a, self._output.volts, self._pin_v)
+    @property
+    def volts(self) -> float:
+        return self._output.volts
 
     def follow(self, power: Waveform, pwm: Waveform, string_a: float, stopped: bool) -> None:
         """`power` is high while either EN pin is. `stopped` means that a protection holds the switch off."""
@@ -42,7 +44,7 @@ class Boost:
             self._soft_start.run()
         # Soft start's current limit is not given, so take the latest light that it could mean.
         switching = power.duty if self._soft_start.expired and not stopped else 0.0
-        target_v = self._string.voltage(string_a) + self._pin_v
+        target_v = min(self._string.voltage(string_a) + self._pin_v, self._ovp_v)
         self._output.regulate(target_v, switching, self._leak_a)
 
     def discharge(self) -> None:

@@ -388,3 +388,18 @@ def test_leakage_drains_the_output_and_the_slope_sets_the_light():
     bench.en1.set(HIGH)
     assert bench.milliamps() == [10] * 4
     assert bench.drive().milliamps() == ALL_LIT
+
+
+@pytest.mark.parametrize("parts", [PANEL, {"led_resistance": 0}])
+@pytest.mark.parametrize(
+    ("corner", "ovp_v", "pin_v"), [("low", 25.0, 0.4), ("typical", 25.5, 0.5), ("high", 26.0, 0.6)]
+)
+@pytest.mark.parametrize(("margin", "lit"), [(-0.01, True), (0.01, False)])
+def test_the_over_voltage_limit_caps_the_output(parts, corner, ovp_v, pin_v, margin, lit):
+    string = {"leds_per_string": 7, "led_vf": (ovp_v - pin_v + margin) / 7}
+    assert any(Bench(parts=parts | string, corner=corner).drive().milliamps()) == lit
+
+
+def test_a_string_just_over_the_limit_is_dim():
+    """25.5 V is 0.28 V short, which is half of what 20 mA drop in seven LEDs of 4 ohms."""
+    assert Bench(parts={"leds_per_string": 7, "led_vf": 25.28 / 7}).drive().milliamps() == [10] * 4
