@@ -69,7 +69,11 @@ def check_voltage_rating(sheet: Worksheet) -> None:
 
 
 def check_uvlo_divider(
-    sheet: Worksheet, threshold: Spread, hysteresis: Spread | float, watched: str, pin_max_volts: float
+    sheet: Worksheet,
+    threshold: Spread,
+    hysteresis: Spread | float,
+    watched: str,
+    pin_max_volts: Spread | float,
 ) -> None:
     """`watched` names the value that the divider hangs on."""
     if sheet.needs(("uvlo_voltage", "uvlo_release_voltage"), "r_uvlo_top", "r_uvlo_bottom"):

@@ -3,13 +3,12 @@
 from collections.abc import Callable
 
 from rohmled.rules.formulas import gate_current
+from rohmled.rules.logic import check_dac_levels
 from rohmled.rules.spread import Spread, across, as_spread
 from rohmled.rules.worksheet import Circuit, Figure, Worksheet, show_range, show_value
 from rohmled.units import show
 
 MAX_JUNCTION_C = 150.0  # on every chip; it is also where each power rating is derated to nothing
-HOST_LOGIC_V = 3.3
-LOGIC_OVERSHOOT_V = 0.3  # how far an input may go above its chip's supply
 _THIN_JUNCTION_K = 15.0
 _ROOM_C = 25.0
 
@@ -23,6 +22,7 @@ def work_out(circuit: Circuit, checks: Callable[[Worksheet], None] | None) -> Wo
     """What every chip is held to, and then its own checks."""
     sheet = Worksheet(circuit)
     _check_supply(sheet)
+    check_dac_levels(sheet)
     if checks:
         checks(sheet)
     else:

@@ -22,6 +22,14 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class DacTraits:
+    """What a DAC's hal object does not tell."""
+
+    resting_shares: tuple[float, ...] = (0.0,)  # of full scale: where it can be before the driver sets it
+    logic_supply: float | None = None  # what its inputs' levels follow, if that is known
+
+
+@dataclass(frozen=True)
 class Circuit:
     """One chip on its board. A pin is what its driver would take: a tie, a voltage or a hal object."""
 
@@ -31,6 +39,7 @@ class Circuit:
     options: Mapping[str, Any]
     pulsed: Mapping[str, hal.PwmOutput] = field(default_factory=dict)
     spi_clock: float | None = None
+    dacs: Mapping[str, DacTraits] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

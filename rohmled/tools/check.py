@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from rohmled.board.board import ByName
-from rohmled.board.file.description import ChipDescription, Description
+from rohmled.board.file.description import ChipDescription, Description, IioDac, Mcp4822Dac
 from rohmled.board.file.load import load
 from rohmled.outfiles import AnyPath
 from rohmled.rules.ratings import work_out
-from rohmled.rules.worksheet import Circuit, Finding, show_range, show_value
+from rohmled.rules.worksheet import Circuit, DacTraits, Finding, show_range, show_value
 from rohmled.tools.inspection import Inspection
 
 
@@ -71,9 +71,8 @@ def check_description(description: Description) -> Report:
 def _report(chip: ChipDescription, inspection: Inspection) -> ChipReport:
     pins = inspection.claimed[chip.name]
     pulsed = {key: pins[key] for key in chip.pulsed}
-    sheet = work_out(
-        Circuit(chip.spec, chip.parts, pins, chip.options, pulsed, chip.spi.clock), chip.type.checks
-    )
+    circuit = Circuit(chip.spec, chip.parts, pins, chip.options, pulsed, chip.spi.clock, _dac_traits(chip))
+    sheet = work_out(circuit, chip.type.checks)
     # A driver repeats some of the checks in fewer words.
     refusals = [finding for key, finding in inspection.refusals[chip.name] if key not in sheet.refused_keys]
     findings = [*sheet.findings, *inspection.findings[chip.name], *refusals]
@@ -86,3 +85,14 @@ def _report(chip: ChipDescription, inspection: Inspection) -> ChipReport:
         (*sheet.assumed, *inspection.assumed[chip.name]),
         sheet.units,
     )
+
+
+def _dac_traits(chip: ChipDescription) -> dict[str, DacTraits]:
+    traits = {}
+    for key, dac in chip.pins.items():
+        if isinstance(dac, Mcp4822Dac):
+            traits[key] = DacTraits(logic_supply=dac.supply)
+        elif isinstance(dac, IioDac):
+            # An MCP4725 starts from its EEPROM, which leaves the factory at mid-scale. Others may too.
+            traits[key] = DacTraits((0.0, 0.5), dac.supply if dac.device.lower().startswith("mcp") else None)
+    return traits

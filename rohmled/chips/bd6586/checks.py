@@ -3,10 +3,11 @@
 import math
 
 from rohmled.chips.bd6586 import facts
-from rohmled.rules import converter, protection, ratings
-from rohmled.rules.current import Setting, check_current, check_dimming
+from rohmled.rules import converter, estimates, logic, protection, ratings
+from rohmled.rules.current import check_current, check_dimming
 from rohmled.rules.formulas import Topology
-from rohmled.rules.ratings import HOST_LOGIC_V, LOGIC_OVERSHOOT_V
+from rohmled.rules.logic import HOST_LOGIC_V, LOGIC_OVERSHOOT_V
+from rohmled.rules.setting import Setting
 from rohmled.rules.spread import Spread, across, plus_minus
 from rohmled.rules.worksheet import Figure, Worksheet, show_range
 from rohmled.units import show
@@ -24,45 +25,42 @@ def check(sheet: Worksheet) -> None:
     _supply(sheet)
     _protection(sheet)
     _converter(sheet)
+    estimates.put_rise_time(sheet, facts.rise_time(sheet.parts))
+    estimates.assume_led_resistance(sheet, facts.MAX_CURRENT_A)
     _inductor(sheet)
     _heat(sheet)
 
 
 def _current(sheet: Worksheet) -> None:
-    r_iset, r_dac, iset = sheet.parts["r_iset"], sheet.parts.get("r_dac"), sheet.pins.get("iset")
-    if iset is None and r_dac is None:
-        fixed = plus_minus(facts.led_current(r_iset), facts.CURRENT_TOLERANCE)
+    parts, iset = sheet.parts, sheet.pins.get("iset")
+    accuracy = plus_minus(1, facts.CURRENT_TOLERANCE)
+    if iset is None and "r_dac" not in parts:
         allowed = facts.MIN_CURRENT_A, facts.MAX_CURRENT_A
-        ohms = facts.r_iset_for
         check_current(
-            sheet, Setting("r_iset", lambda _: fixed, lambda amperes, _: ohms(amperes), allowed, _CEILING)
+            sheet, Setting("r_iset", lambda _, ohms: accuracy * facts.led_current(ohms), allowed, _CEILING)
         )
-    elif iset is not None and r_dac is not None:  # the driver asks for whichever is missing
-        check_current(sheet, _through_r_dac(r_iset, r_dac), iset)
+    elif iset is not None and "r_dac" in parts:  # the driver asks for whichever is missing
+        resistor = "r_iset" if isinstance(iset, float) else "r_dac"  # a DAC's range follows r_dac
 
+        def amperes(volts: float, ohms: float) -> Spread:
+            """Here the ISET voltage's own spread counts, since the DAC works against it."""
+            fitted = {**parts, resistor: ohms}
+            resistors = fitted["r_iset"], fitted["r_dac"]
+            return across(facts.led_current_at_corner, volts, *resistors, facts.ISET_SPREAD_V, accuracy)
 
-def _through_r_dac(r_iset: float, r_dac: float) -> Setting:
-    def amperes(volts: float) -> Spread:
-        """Here the ISET voltage's own spread counts, since the DAC works against it."""
-        return across(facts.led_current_with_dac, volts, r_iset, r_dac, facts.ISET_SPREAD_V)
-
-    def ohms(wanted: float, volts: float) -> float:
-        rest = wanted - facts.led_current_with_dac(volts, math.inf, r_dac)
-        return facts.r_iset_for(rest) if rest > 0 else math.inf
-
-    allowed, volts = (facts.MIN_DAC_CURRENT_A, facts.MAX_CURRENT_A), (0.0, facts.ISET_ABSOLUTE_MAX_V)
-    return Setting("r_iset", amperes, ohms, allowed, _CEILING, "iset", volts, facts.ISET_ABSOLUTE_MAX_V)
+        allowed, volts = (facts.MIN_DAC_CURRENT_A, facts.MAX_CURRENT_A), (0.0, facts.ISET_ABSOLUTE_MAX_V)
+        check_current(sheet, Setting(resistor, amperes, allowed, _CEILING, "iset", volts, volts[1]), iset)
 
 
 def _supply(sheet: Worksheet) -> None:
     sheet.put("uvlo_voltage", "V", facts.UVLO_V)
     sheet.put("uvlo_release_voltage", "V", facts.UVLO_RELEASE_V)
-    if "supply_voltage" in sheet.values:
-        key, vbat = "parts.vcc" if "vcc" in sheet.parts else "parts.v_in", sheet["supply_voltage"].min
-        limit = Figure(f"the least for {HOST_LOGIC_V} V inputs", HOST_LOGIC_V - LOGIC_OVERSHOOT_V)
-        sheet.at_least(
-            key, Figure("VBAT", vbat, "V"), limit, "put 10k in series with EN1, EN2 and PWM", "warning"
-        )
+    threshold, maximum = facts.INPUT_HIGH_V
+    if vbat := sheet.values.get("supply_voltage"):
+        maximum = min(maximum, vbat.min + LOGIC_OVERSHOOT_V)
+    key, least = "parts.vcc" if "vcc" in sheet.parts else "parts.v_in", HOST_LOGIC_V - LOGIC_OVERSHOOT_V
+    remedy = f"keep VBAT at {show(least, 'V')} or more, or put 10k in series with each"
+    logic.check_levels(sheet, "at the lowest VBAT, EN1, EN2 and PWM", (threshold, maximum), key, remedy)
 
 
 def _protection(sheet: Worksheet) -> None:

@@ -36,6 +36,7 @@ MAX_SWITCH_DUTY = Spread(0.91, 0.95, 0.99)
 SOFT_START_S = 1e-3
 SOFT_START_PULSES = 3  # where each is shorter than that
 VBAT_RANGE_V = (2.7, 5.5)
+INPUT_HIGH_V = (1.4, 5.5)  # EN1, EN2 and PWM, which also have a diode to VBAT
 UVLO_V = Spread(2.05, 2.35, 2.65)
 UVLO_RELEASE_V = 2.55
 LED_PIN_V = Spread(0.4, 0.5, 0.6)
@@ -103,6 +104,13 @@ def led_current(r_iset: float) -> float:
 def led_current_with_dac(dac_volts: float, r_iset: float, r_dac: float, iset_volts: float = ISET_V) -> float:
     """Negative where the DAC is so high that the output is off."""
     return led_current(r_iset) + ISET_GAIN * (iset_volts - dac_volts) / r_dac
+
+
+def led_current_at_corner(
+    dac_volts: float, r_iset: float, r_dac: float, iset_volts: float, gain: float
+) -> float:
+    """The ISET voltage drives both resistors, and the accuracy comes on top."""
+    return gain * ISET_GAIN * (iset_volts / r_iset + (iset_volts - dac_volts) / r_dac)
 
 
 def r_iset_for(amperes: float) -> float:

@@ -3,12 +3,15 @@
 import operator
 
 from rohmled.chips.bd81a74 import facts
-from rohmled.rules import converter, protection, ratings
-from rohmled.rules.current import Setting, check_current, check_dimming
+from rohmled.rules import converter, estimates, logic, protection, ratings
+from rohmled.rules.current import check_current, check_dimming
 from rohmled.rules.formulas import Topology, corner_frequency
+from rohmled.rules.output import divider_ohms
 from rohmled.rules.protection import OVP_KEY
+from rohmled.rules.setting import Setting
 from rohmled.rules.spread import Spread, across, as_spread, plus_minus
 from rohmled.rules.worksheet import Figure, Worksheet, show_range
+from rohmled.units import show
 
 
 def check(sheet: Worksheet) -> None:
@@ -17,11 +20,13 @@ def check(sheet: Worksheet) -> None:
     topology = Topology(int(sheet.parts.get("topology", Topology.BUCK_BOOST)))
     _current(sheet)
     check_dimming(sheet, facts.PULSES)
+    logic.check_levels(sheet, "the logic inputs", facts.INPUT_HIGH_V)
     _clock(sheet)
     _spread_spectrum(sheet)
     _supply(sheet)
     _protection(sheet, topology)
-    _timing(sheet, topology)
+    _timing(sheet)
+    _output(sheet, topology)
     _converter(sheet, topology)
     _inductor(sheet)
     _capacitors(sheet)
@@ -30,15 +35,19 @@ def check(sheet: Worksheet) -> None:
 
 
 def _current(sheet: Worksheet) -> None:
-    amperes = plus_minus(facts.led_current(sheet.parts["r_iset"]), facts.CURRENT_TOLERANCE)
     setting = Setting(
         "r_iset",
-        lambda _: amperes,
-        lambda wanted, _: facts.r_iset_for(wanted),
+        lambda _, r_iset: plus_minus(facts.led_current(r_iset), facts.CURRENT_TOLERANCE),
         allowed=(facts.MIN_CURRENT_A, facts.MAX_CURRENT_A),
         ceiling="the absolute maximum",
     )
     check_current(sheet, setting)
+    if (
+        "pwm" in sheet.circuit.pulsed
+        and facts.led_current(sheet.parts["r_iset"]) > facts.SHORT_PULSES_UP_TO_A
+    ):
+        pulse, amperes = show(facts.PULSES.min_on, "s"), show(facts.SHORT_PULSES_UP_TO_A, "A")
+        sheet.assume(f"pulses of {pulse} work, though the datasheet gives that only up to {amperes}")
 
 
 def _clock(sheet: Worksheet) -> None:
@@ -51,7 +60,7 @@ def _clock(sheet: Worksheet) -> None:
         return
     r_rt = sheet.parts["r_rt"]
     hertz = facts.oscillator_spread(r_rt)
-    in_range = converter.check_oscillator(sheet, "r_rt", hertz.typ, facts.OSCILLATOR_RANGE_HZ)
+    in_range = sheet.part_within("r_rt", facts.R_RT_RANGE_OHM)
     if sync:
         hertz = as_spread(sync.frequency)
         if in_range:
@@ -106,7 +115,7 @@ def _protection(sheet: Worksheet, topology: Topology) -> None:
     protection.check_led_short(sheet, facts.LED_SHORT_V, facts.LED_PIN_V, at_extremes=True)
 
 
-def _timing(sheet: Worksheet, topology: Topology) -> None:
+def _timing(sheet: Worksheet) -> None:
     parts = sheet.parts
     if sheet.needs("soft_start_time", "c_ss"):
         sheet.put("soft_start_time", "s", facts.soft_start_time(parts["c_ss"]))
@@ -117,13 +126,33 @@ def _timing(sheet: Worksheet, topology: Topology) -> None:
         sheet.put("latch_time", "s", Spread(shortest, facts.FAULT_CLOCKS / own, longest))
         sheet.put("pwm_low_timeout", "s", Spread(shortest, facts.DARK_CLOCKS / own, longest))
         sheet.put("bare_pin_pulse", "s", facts.BARE_PIN_CLOCKS / sheet["switching_frequency"].typ)
-    # VDISC cannot be used in a boost.
-    if topology is not Topology.BOOST and sheet.needs(
-        ("discharge_time", "restart_time"), "output_voltage", "c_out"
-    ):
+
+
+def _output(sheet: Worksheet, topology: Topology) -> None:
+    parts, is_boost = sheet.parts, topology is Topology.BOOST
+    estimates.put_rise_time(sheet, facts.rise_time(parts))
+    estimates.assume_led_resistance(sheet, facts.MAX_CURRENT_A)
+    if is_boost:  # which cannot use VDISC
+        _boost_restart(sheet)
+    elif sheet.needs(("discharge_time", "restart_time"), "output_voltage", "c_out"):
         discharge = across(facts.discharge_time, sheet["output_voltage"], parts["c_out"])
         sheet.put("discharge_time", "s", discharge)
         sheet.put("restart_time", "s", across(max, discharge, facts.EN_LOW_S))
+    if "c_out" not in parts or (is_boost and "restart_time" not in sheet.values):
+        sheet.assume(f"the output discharges within {show(facts.EN_LOW_S, 's')} of EN low")
+
+
+def _boost_restart(sheet: Worksheet) -> None:
+    parts = sheet.parts
+    if not sheet.needs("restart_time", "c_out", *(() if divider_ohms(parts) else ("r_discharge",))):
+        return
+    sheet.put("restart_time", "s", facts.restart_time(parts))
+    if "r_discharge" not in parts:
+        sheet.assume("only the OVP divider discharges the output")
+    if not {"leds_per_string", "led_vf"} <= parts.keys():
+        sheet.assume(f"the output discharges from {show(facts.MAX_OUTPUT_V, 'V')}")
+    if "v_in" not in parts:
+        sheet.assume(f"the output must lose {show(facts.DISCHARGED_SHARE, '%')} of its voltage")
 
 
 def _converter(sheet: Worksheet, topology: Topology) -> None:

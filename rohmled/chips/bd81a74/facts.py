@@ -70,6 +70,7 @@ LOW_VCC_V = 5.0  # up to here the inductor has a further limit
 UVLO_V = Spread(3.2, 3.5, 3.8)
 UVLO_HYSTERESIS_V = Spread(0.25, 0.5, 0.75)
 VREG_V = 5.0
+INPUT_HIGH_V = (2.1, 4.5)  # every logic input, up to the lowest VREG
 LED_PIN_V = Spread(0.9, 1.0, 1.1)
 LED_SHORT_V = Spread(4.2, 4.5, 4.8)
 OVP_V = Spread(1.9, 2.0, 2.1)

@@ -2,10 +2,11 @@
 
 from rohmled.chips.bd9202 import facts
 from rohmled.driver.spec import CURRENT
-from rohmled.rules import converter, protection, ratings
-from rohmled.rules.current import Setting, check_current
+from rohmled.rules import converter, estimates, logic, protection, ratings
+from rohmled.rules.current import check_current
 from rohmled.rules.formulas import Topology, corner_frequency
-from rohmled.rules.ratings import HOST_LOGIC_V, LOGIC_OVERSHOOT_V
+from rohmled.rules.logic import HOST_LOGIC_V, LOGIC_OVERSHOOT_V
+from rohmled.rules.setting import Setting
 from rohmled.rules.spread import Spread, across, as_spread, plus_minus
 from rohmled.rules.worksheet import Figure, Worksheet
 
@@ -19,18 +20,19 @@ def check(sheet: Worksheet) -> None:
     _interface(sheet)
     _protection(sheet)
     _converter(sheet)
+    _output(sheet)
     _compensation(sheet)
     _heat(sheet)
 
 
 def _current(sheet: Worksheet) -> None:
-    vset, r_set = sheet.pins["vset"], sheet.parts["r_set"]
+    vset = sheet.pins["vset"]
     if isinstance(vset, float):
         sheet.within(
             "pins.vset", Figure("it", vset, "V"), facts.VSET_RANGE_V, 'use such a voltage, or "VREF"'
         )
 
-    def amperes(volts: float) -> Spread:
+    def amperes(volts: float, r_set: float) -> Spread:
         on_pin = facts.VREF_SPREAD_V if vset == "VREF" else volts
         ideal = across(facts.led_current, on_pin, r_set, facts.VSET_CLAMP_SPREAD_V)
         return across(lambda value, gain: value * gain, ideal, plus_minus(1, facts.CURRENT_TOLERANCE))
@@ -38,12 +40,11 @@ def _current(sheet: Worksheet) -> None:
     setting = Setting(
         "r_set",
         amperes,
-        facts.r_set_for,
         allowed=(CURRENT.low, facts.MAX_CURRENT_A),
         ceiling="the absolute maximum",
         pin="vset",
         dac_volts=(facts.VSET_RANGE_V[0], facts.VSET_CLAMP_V),
-        pin_max_volts=facts.VREG_V,
+        pin_max_volts=facts.VREG_SPREAD_V.min,
     )
     check_current(sheet, setting, facts.VREF_V if vset == "VREF" else vset)
 
@@ -67,10 +68,11 @@ def _timing(sheet: Worksheet) -> None:
 
 
 def _interface(sheet: Worksheet) -> None:
-    if sheet.part_within("cpuvdd", facts.CPUVDD_RANGE_V) and "cpuvdd" in sheet.parts:
-        suits_host = HOST_LOGIC_V - LOGIC_OVERSHOOT_V, HOST_LOGIC_V + LOGIC_OVERSHOOT_V
-        remedy = f"supply CPUVDD with the host's {HOST_LOGIC_V} V, or shift the levels"
-        sheet.within("parts.cpuvdd", Figure("it", sheet.parts["cpuvdd"], "V"), suits_host, remedy, "warning")
+    if sheet.part_within("cpuvdd", facts.CPUVDD_RANGE_V):
+        cpuvdd = sheet.part_or("cpuvdd", HOST_LOGIC_V, "V")
+        high_volts = cpuvdd * facts.INPUT_HIGH_SHARE, cpuvdd + LOGIC_OVERSHOOT_V
+        remedy = f"supply CPUVDD with {HOST_LOGIC_V} V, or shift the levels"
+        logic.check_levels(sheet, "the serial inputs", high_volts, "parts.cpuvdd", remedy, CPUDO=cpuvdd)
     if clock := sheet.circuit.spi_clock:
         half = Figure("half a clock period", 0.5 / clock, "s")
         limit = Figure("the setup and hold time", facts.SPI_SETUP_S)
@@ -94,7 +96,7 @@ def _protection(sheet: Worksheet) -> None:
     protection.check_output_ratings(sheet, "the LED pins'", facts.LED_PIN_MAX_V, "error")
     protection.check_led_short(sheet, facts.LED_SHORT_V, facts.LED_PIN_V)
     protection.check_uvlo_divider(
-        sheet, facts.UVLO_V, facts.UVLO_HYSTERESIS_V, "supply_voltage", facts.VREG_V
+        sheet, facts.UVLO_V, facts.UVLO_HYSTERESIS_V, "supply_voltage", facts.VREG_SPREAD_V
     )
 
 
@@ -107,6 +109,12 @@ def _converter(sheet: Worksheet) -> None:
     if sheet.needs("input_ripple_current", "switch_duty", "output_current"):
         load = sheet["output_current"], sheet["input_voltage"].min, sheet["output_voltage"]
         sheet.put("input_ripple_current", "A", across(facts.input_ripple_current, *load))
+
+
+def _output(sheet: Worksheet) -> None:
+    estimates.put_rise_time(sheet, facts.rise_time(sheet.parts))
+    estimates.assume_parts(sheet, "the output's drain", facts.REFERENCE_PARTS)
+    estimates.assume_led_resistance(sheet, facts.MAX_CURRENT_A, facts.REFERENCE_PARTS["led_vf"])
 
 
 def _compensation(sheet: Worksheet) -> None:

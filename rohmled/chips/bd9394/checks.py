@@ -3,9 +3,10 @@
 import operator
 
 from rohmled.chips.bd9394 import facts
-from rohmled.rules import converter, protection, ratings
-from rohmled.rules.current import Setting, check_current, check_dimming
+from rohmled.rules import converter, estimates, logic, output, protection, ratings
+from rohmled.rules.current import check_current, check_dimming
 from rohmled.rules.formulas import Topology, corner_frequency
+from rohmled.rules.setting import Setting
 from rohmled.rules.spread import Spread, across, plus_minus
 from rohmled.rules.worksheet import Figure, Worksheet, show_range
 from rohmled.units import show, show_least
@@ -16,6 +17,8 @@ _THIN_CROSSOVER = 0.6  # leaves twice the recommended crossover without a warnin
 def check(sheet: Worksheet) -> None:
     _current(sheet)
     check_dimming(sheet, facts.PULSES)
+    logic.check_levels(sheet, "STB and PWM", facts.INPUT_HIGH_V)
+    _output(sheet)
     _timing(sheet)
     _supply(sheet)
     _protection(sheet)
@@ -42,21 +45,35 @@ def _current(sheet: Worksheet) -> None:
             key, Figure("it", nadim, "V"), start, f"use {linear}, with a smaller r_iset", "warning"
         )
 
-    def amperes(volts: float) -> Spread:
+    def amperes(volts: float, r_iset: float) -> Spread:
         tolerance = facts.UNDIMMED_TOLERANCE if volts >= facts.NADIM_UNUSED_FROM_V else facts.DIMMED_TOLERANCE
-        return plus_minus(facts.led_current(volts, sheet.parts["r_iset"]), tolerance)
+        return plus_minus(facts.led_current(volts, r_iset), tolerance)
 
+    supply = sheet.values.get("supply_voltage")
     setting = Setting(
         "r_iset",
         amperes,
-        facts.r_iset_for,
         allowed=(facts.MIN_CURRENT_A, facts.MAX_CURRENT_A),
         ceiling="the operating maximum",
         pin="nadim",
         dac_volts=facts.NADIM_LINEAR_V,
-        pin_max_volts=sheet.parts.get("vcc", sheet.parts.get("v_in", facts.NADIM_ABSOLUTE_MAX_V)),
+        pin_max_volts=supply.min if supply else facts.NADIM_ABSOLUTE_MAX_V,
     )
     check_current(sheet, setting, nadim)
+
+
+def _output(sheet: Worksheet) -> None:
+    parts = sheet.parts
+    estimates.put_rise_time(sheet, facts.rise_time(parts), f"t_rise is {show(facts.TYPICAL_RISE_S, 's')}")
+    boost_known = {"v_in", "leds_per_string", "led_vf"} <= parts.keys()
+    stand_ins = {
+        f"c_out is {show(facts.UNKNOWN_C_OUT_F, 'F')}": "c_out" in parts,
+        f"the OVP divider is {show(facts.UNKNOWN_DIVIDER_OHM, 'ohm')}": output.divider_ohms(parts),
+        f"the boost adds {show(facts.UNKNOWN_BOOSTED_SHARE, '%')} of the output voltage": boost_known,
+    }
+    if lacking := [statement for statement, known in stand_ins.items() if not known]:
+        sheet.assume(f"for the output's drain, {', '.join(lacking)}")
+    estimates.assume_led_resistance(sheet, facts.MAX_CURRENT_A)
 
 
 def _timing(sheet: Worksheet) -> None:
@@ -73,11 +90,14 @@ def _timing(sheet: Worksheet) -> None:
     if sheet.needs("soft_start_time", "c_ss"):
         charging = facts.SS_END_SPREAD_V, facts.SS_CHARGE_SPREAD_A
         sheet.put("soft_start_time", "s", across(facts.soft_start_time, parts["c_ss"], *charging))
-    if sheet.needs("min_start_duty", "t_rise", "soft_start_time"):
-        rise, soft_start = parts["t_rise"], sheet["soft_start_time"]
+    if sheet.needs("min_start_duty", "rise_time", "soft_start_time"):
+        rise, soft_start = sheet["rise_time"].typ, sheet["soft_start_time"]
         sheet.put("min_start_duty", "%", across(operator.truediv, rise, soft_start))
         remedy = f"make c_ss more than {show_least(parts['c_ss'] * rise / soft_start.min, 'F')}"
-        sheet.at_most("parts.c_ss", Figure("t_rise", rise, "s"), Figure("the soft start", soft_start), remedy)
+        measured = "t_rise" in parts
+        figure = Figure("t_rise" if measured else "the estimated rise time", rise, "s")
+        limit = Figure("the soft start", soft_start)
+        sheet.at_most("parts.c_ss", figure, limit, remedy, "error" if measured else "warning")
 
 
 def _supply(sheet: Worksheet) -> None:

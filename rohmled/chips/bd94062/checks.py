@@ -1,16 +1,16 @@
 """The design section of the BD94062's datasheet, applied to a board."""
 
 import math
-from functools import partial
 
 from rohmled.chips.bd94062 import facts
 from rohmled.driver.spec import CURRENT
-from rohmled.rules import converter, protection, ratings
-from rohmled.rules.current import Setting, check_current, check_dimming
+from rohmled.rules import converter, logic, protection, ratings
+from rohmled.rules.current import check_current, check_dimming
 from rohmled.rules.formulas import Topology, buck_output_ripple
+from rohmled.rules.setting import Setting
 from rohmled.rules.spread import Spread, across, as_spread, plus_minus
 from rohmled.rules.worksheet import Figure, Worksheet
-from rohmled.units import show
+from rohmled.units import show, show_least
 
 _INDUCTOR = "parts.inductor"
 _SAME_STRING = 0.05
@@ -22,6 +22,7 @@ def check(sheet: Worksheet) -> None:
     ratings.check_unused(sheet, "r_ovp_top", "r_ovp_bottom")
     adim = _current(sheet, qr, protected)
     check_dimming(sheet, facts.PULSES[protected])
+    logic.check_levels(sheet, "PWM, SEL and DUTYON", facts.INPUT_HIGH_V)
     sheet.put("restart_time", "s", facts.RESTART_S)
     _supply(sheet)
     _string(sheet)
@@ -29,20 +30,21 @@ def check(sheet: Worksheet) -> None:
         own = facts.oscillator_frequency(sheet.parts["r_rt"])
         converter.check_oscillator(sheet, "r_rt", own, facts.OSCILLATOR_RANGE_HZ, "CCM frequency")
     if adim:
-        cs_ovp = plus_minus(
-            facts.cs_ovp_voltage(adim[1], protected=protected), _tolerance(adim[1], True, protected)
-        )
-        sheet.put("ocp_current", "A", cs_ovp * (1 / sheet.parts["r_cs"]))
+        sheet.put("ocp_current", "A", _cs_limit(sheet, adim[1], protected))
+    converter.check_conversion(sheet, Topology.BUCK, None if qr else facts.MAX_CCM_DUTY)
+    # A lowest current that trips the chip needs no word on how it falls short.
+    dimmable = adim and _check_blanking(sheet, adim[0], qr, protected) and adim[0] < adim[1]
     if qr:
-        _quasi_resonant(sheet, adim[0] / adim[1] if adim and adim[0] < adim[1] else None)
+        _quasi_resonant(sheet, adim[0] / adim[1] if adim and dimmable else None)
     else:
-        _continuous(sheet)
+        _continuous(sheet, bool(dimmable))
     _switch(sheet, qr)
     _heat(sheet)
 
 
-def _tolerance(adim: float, qr: bool, protected: bool) -> float:
-    return (facts.CLAMP_TOLERANCE if adim >= facts.ADIM_CLAMP_V[protected] else facts.SENSE_TOLERANCE)[qr]
+def _cs_limit(sheet: Worksheet, adim: float, protected: bool) -> Spread:
+    """The coil's current at the CS OVP level, which in either mode is QR's sense voltage."""
+    return facts.sense_spread(adim, qr=True, protected=protected) * (1 / sheet.parts["r_cs"])
 
 
 def _current(sheet: Worksheet, qr: bool, protected: bool) -> tuple[float, float] | None:
@@ -51,19 +53,16 @@ def _current(sheet: Worksheet, qr: bool, protected: bool) -> tuple[float, float]
         remedy = "use such a voltage, and set the current with r_cs"
         sheet.within("pins.adim", Figure("it", adim, "V"), allowed, remedy)
     if qr:
-        sheet.needs("delay_correction", "inductor", "v_in", "v_led", "t_delay_off", "t_delay_on")
+        string = () if facts.string_voltage(parts) else ("v_led",)
+        sheet.needs("delay_correction", "inductor", "v_in", *string, "t_delay_off", "t_delay_on")
 
-    def amperes(volts: float) -> Spread:
-        def law(r_cs: float) -> float:
-            return facts.led_current(volts, {**parts, "r_cs": r_cs}, qr=qr, protected=protected)
-
-        # The tolerance is that of the sense voltage, so the delay terms do not share it.
-        return across(lambda gain: law(parts["r_cs"] / gain), plus_minus(1, _tolerance(volts, qr, protected)))
+    def amperes(volts: float, r_cs: float) -> Spread:
+        sensed = facts.sense_spread(volts, qr=qr, protected=protected) * (1 / r_cs)
+        return _qr_current(sheet, sensed) if qr else sensed
 
     setting = Setting(
         "r_cs",
         amperes,
-        partial(facts.r_cs_for, parts=parts, qr=qr, protected=protected),
         allowed=(CURRENT.low, math.inf),
         ceiling="no limit",
         pin="adim",
@@ -72,9 +71,45 @@ def _current(sheet: Worksheet, qr: bool, protected: bool) -> tuple[float, float]
     )
     volts = check_current(sheet, setting, adim)
     if volts:
-        sense = facts.sense_voltage(volts[1], qr=qr, protected=protected)
-        sheet.put("sense_voltage", "V", plus_minus(sense, _tolerance(volts[1], qr, protected)))
+        sheet.put("sense_voltage", "V", facts.sense_spread(volts[1], qr=qr, protected=protected))
     return volts
+
+
+def _qr_current(sheet: Worksheet, sensed: Spread) -> Spread:
+    """Over the whole supply, with which the delay terms grow. The typical figure is the driver's."""
+    if "input_voltage" not in sheet.values:
+        return across(lambda amperes: facts.qr_current(amperes, sheet.parts), sensed)
+
+    def by_formula(amperes: float, v_in: float) -> float:
+        return facts.qr_current(amperes, {**sheet.parts, "v_in": v_in})
+
+    def with_waits(amperes: float, v_in: float) -> float:
+        return by_formula(amperes, v_in) * facts.qr_switching_share(amperes, {**sheet.parts, "v_in": v_in})
+
+    formula, waiting = (across(law, sensed, sheet["input_voltage"]) for law in (by_formula, with_waits))
+    return Spread(min(formula.min, waiting.min), formula.typ, formula.max)
+
+
+def _check_blanking(sheet: Worksheet, adim: float, qr: bool, protected: bool) -> bool:
+    """Whether the coil stays under the CS OVP level for the blanking time, at the lowest ADIM."""
+    if not sheet.needs("smallest_inductor", "switch_duty"):
+        return True
+    limit, blanking = _cs_limit(sheet, adim, protected), facts.CS_BLANKING_S[qr]
+    if limit.min <= 0:
+        return True  # such an ADIM has had its error
+    voltages = sheet["input_voltage"], sheet["output_voltage"]
+    delay = sheet.parts.get("t_delay_on", 0.0) if qr else 0.0
+    least = sheet.put(
+        "smallest_inductor", "H", across(facts.smallest_inductor, limit, *voltages, delay, blanking)
+    )
+    if sheet.parts.get("inductor", math.inf) >= least.max:
+        return True
+    problem = (
+        f"with ADIM at {show(adim, 'V')}, the on time may be under the CS blanking time of "
+        f"{show(blanking, 's')}, and the chip then stops for CS LEB DET"
+    )
+    sheet.find("warning", _INDUCTOR, problem, f"make the inductor {show_least(least.max, 'H')} or more")
+    return False
 
 
 def _supply(sheet: Worksheet) -> None:
@@ -103,14 +138,13 @@ def _string(sheet: Worksheet) -> None:
         sheet.put("output_voltage", "V", parts["v_led"])
 
 
-def _continuous(sheet: Worksheet) -> None:
+def _continuous(sheet: Worksheet, dimmable: bool) -> None:
     if sheet.needs("switching_frequency", "r_rt"):
         hertz = facts.oscillator_frequency(sheet.parts["r_rt"])
         sheet.put("switching_frequency", "Hz", plus_minus(hertz, facts.OSCILLATOR_TOLERANCE))
-    converter.check_conversion(sheet, Topology.BUCK, facts.MAX_CCM_DUTY)
     converter.put_inductor_currents(sheet, Topology.BUCK, None)
     converter.check_ocp_margin(sheet, _INDUCTOR, lambda _: "use a larger inductor or a higher frequency")
-    if {"inductor_ripple", "lowest_led_current"} <= sheet.values.keys():
+    if dimmable and "inductor_ripple" in sheet.values:
         half = Figure("half the inductor's ripple", sheet["inductor_ripple"].typ / 2, "A")
         lowest = Figure("the lowest current", sheet["lowest_led_current"].typ)
         sheet.at_most(
@@ -129,7 +163,6 @@ def _quasi_resonant(sheet: Worksheet, dimmest: float | None) -> None:
     """`dimmest` is the share of the sense voltage to which a DAC can go down."""
     parts = sheet.parts
     sheet.part_within("c_qrcomp", facts.C_QRCOMP_RANGE_F)
-    converter.check_conversion(sheet, Topology.BUCK)
     if "switch_duty" in sheet.values:
         figure, remedy = (
             Figure("the switch's duty", sheet["switch_duty"], "%"),
@@ -164,22 +197,29 @@ def _quasi_resonant(sheet: Worksheet, dimmest: float | None) -> None:
     )
 
     larger, limit = "use a larger inductor", Figure("QR's maximum", facts.MAX_QR_HZ)
+    zt_blanking = Figure("the ZT blanking time", facts.ZT_BLANKING_S)
     if sheet.at_most(_INDUCTOR, frequency, limit, larger) and dimmest:
-        dimmed = Figure(
-            f"{frequency.name} at the lowest current", across(hertz, point[0] * dimmest, *point[1:]), "Hz"
-        )
-        sheet.at_most(_INDUCTOR, dimmed, limit, f"{larger}, or that current falls short", "warning")
+        dim, at_lowest = (point[0] * dimmest, *point[1:]), "at the lowest current"
+        dimmed = Figure(f"{frequency.name} {at_lowest}", across(hertz, *dim), "Hz")
+        if sheet.at_most(_INDUCTOR, dimmed, limit, f"{larger}, or that current falls short", "warning"):
+            dimmed = Figure(f"{off.name} {at_lowest}", across(off_time, *dim), "s")
+            sheet.at_least(_INDUCTOR, dimmed, zt_blanking, f"{larger}, or the chip stops there", "warning")
     _check_on_time(sheet, _INDUCTOR, "the inductor", qr=True)
     sheet.at_most(_INDUCTOR, off, Figure("the ZT time-out", facts.ZT_TIMEOUT_S), "make the inductor smaller")
-    sheet.at_least(_INDUCTOR, off, Figure("the ZT blanking time", facts.ZT_BLANKING_S), larger)
+    sheet.at_least(_INDUCTOR, off, zt_blanking, larger)
 
 
 def _check_on_time(sheet: Worksheet, key: str, part: str, *, qr: bool) -> None:
     on_time = Figure("the on time", sheet["on_time"], "s")
     sheet.at_most(key, on_time, Figure("its maximum", facts.MAX_ON_S), f"make {part} smaller")
-    sheet.at_least(
-        key, on_time, Figure("the CS blanking time", facts.CS_BLANKING_S[qr]), f"make {part} larger"
-    )
+    blanking, larger = facts.CS_BLANKING_S[qr], f"make {part} larger"
+    shortest = Figure("the CS blanking time", blanking)
+    if sheet["on_time"].typ < blanking:
+        sheet.at_least(key, on_time, shortest, larger)
+    elif not qr:  # in QR, smallest_inductor holds the extremes
+        if delay := sheet.parts.get("t_delay_off"):
+            shortest = Figure(f"{shortest.name} and t_delay_off", blanking + delay)
+        sheet.at_least(key, on_time, shortest, f"{larger}, or the chip stops for CS LEB DET", "warning")
 
 
 def _switch(sheet: Worksheet, qr: bool) -> None:

@@ -17,7 +17,7 @@ from rohmled.driver.spec import (
 )
 from rohmled.rules.formulas import gate_current
 from rohmled.rules.parts import parts_named
-from rohmled.rules.spread import Spread
+from rohmled.rules.spread import Spread, across, plus_minus
 from rohmled.units import Quantity
 
 SENSE_GAIN_QR = 0.7
@@ -39,6 +39,8 @@ TYPICAL_ADIM_V = 1.0
 ADIM_ABSOLUTE_MAX_V = 36.0
 # The widest of the table's rows, by whether the mode is QR.
 SENSE_TOLERANCE = {True: 0.014 / 0.7, False: 0.010 / 0.35}
+# The line through the rows' tolerances, which is the wider one at a low ADIM: volts a volt, and volts.
+SENSE_ERROR_V = {True: (0.004, 0.010), False: (0.006, 0.004)}
 CLAMP_TOLERANCE = {True: 0.047 / 1.12, False: 0.026 / 0.56}
 CS_BLANKING_S = {True: 0.25e-6, False: 0.5e-6}
 OSCILLATOR_GAIN = 1.5e10  # hertz x ohms
@@ -52,6 +54,7 @@ ZT_TIMEOUT_S = Spread(20e-6, 25e-6, 30e-6)
 ZT_BLANKING_S = 0.5e-6
 QRCOMP_DUTY_RANGE = (0.1, 0.9)
 VCC_RANGE_V = (10.5, 35.0)
+INPUT_HIGH_V = (1.5, 35.0)  # PWM, SEL and DUTYON
 STEADY_VCC_V = 11.0  # the least, with the ripple of the gate driver
 UVLO_V = Spread(2.889, 3.0, 3.111)
 UVLO_ABSOLUTE_MAX_V = 36.0
@@ -94,6 +97,37 @@ SPEC = ChipSpec(
 
 def sense_voltage(adim: float, *, qr: bool, protected: bool) -> float:
     return min(adim, ADIM_CLAMP_V[protected]) * (SENSE_GAIN_QR if qr else SENSE_GAIN_CCM)
+
+
+def sense_spread(adim: float, *, qr: bool, protected: bool) -> Spread:
+    gain, (slope, offset) = SENSE_GAIN_QR if qr else SENSE_GAIN_CCM, SENSE_ERROR_V[qr]
+    volts = adim * gain
+    error = max(volts * SENSE_TOLERANCE[qr], adim * slope + offset)
+    clamp = plus_minus(ADIM_CLAMP_V[protected] * gain, CLAMP_TOLERANCE[qr])
+    return across(min, Spread(max(0.0, volts - error), volts, volts + error), clamp)
+
+
+def qr_current(sensed: float, parts: Mapping[str, float]) -> float:
+    """For the amperes at which the FET is told to turn off."""
+    return (sensed + _delay_current(parts)) / 2
+
+
+def qr_switching_share(sensed: float, parts: Mapping[str, float]) -> float:
+    """Of the time. A cycle that is faster than the highest frequency ends in a wait with an empty coil."""
+    v_in, v_led = parts.get("v_in", 0.0), string_voltage(parts)
+    if not v_led or v_in <= v_led or "inductor" not in parts:
+        return 1.0
+    inductor = parts["inductor"]
+    peak = sensed + overshoot(v_in, v_led, inductor, parts.get("t_delay_off", 0.0))
+    swing = peak + v_led / inductor * parts.get("t_delay_on", 0.0)
+    return min(
+        1.0, (ramp_time(swing, v_in - v_led, inductor) + ramp_time(swing, v_led, inductor)) * MAX_QR_HZ
+    )
+
+
+def smallest_inductor(limit: float, v_in: float, v_led: float, t_delay_on: float, blanking: float) -> float:
+    """With which the coil, from its valley, is still under `limit` amperes when the CS blanking ends."""
+    return max(0.0, (v_in - v_led) * blanking - v_led * t_delay_on) / limit
 
 
 def led_current(adim: float, parts: Mapping[str, float], *, qr: bool, protected: bool) -> float:
