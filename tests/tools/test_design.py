@@ -155,6 +155,19 @@ def test_given_parts_are_kept_to_the_digit_and_designed_around():
     assert small.parts["r_cs"] < usual.parts["r_cs"]
 
 
+def test_the_soft_start_outlasts_the_estimated_rise():
+    result = design(
+        "BD9394", current="30mA", strings=1, leds_per_string=15, led_vf=3.2, v_in=12, c_out="470uF"
+    )
+    assert result.parts["c_ss"] * 3.3 / 4e-6 >= result.report.values["rise_time"] > 82.5e-3
+
+
+def test_a_high_bus_gets_a_frequency_that_the_blanking_time_allows():
+    result = design("BD94062", current="250mA", v_led=34, v_in=375, t_delay_off="300ns")
+    assert result.report.findings == ()
+    assert 34 / 375 / (1.05 * 1.5e10 / result.parts["r_rt"]) > 500e-9 + 300e-9
+
+
 def test_the_file_says_what_is_achieved():
     text = design("BD81A74", current="80mA", series="E24").text
     assert 'r_iset = "62k"' in text

@@ -18,8 +18,6 @@ def design(plan: Plan) -> None:
     allowed = facts.MIN_CURRENT_A, facts.MAX_CURRENT_A
     plan.fit_current("r_iset", partial(facts.r_iset_for, nadim=nadim), allowed)
     plan.fit_oscillator("r_rt", facts.OSCILLATOR_GAIN, _OSCILLATOR_HZ, facts.OSCILLATOR_RANGE_HZ)
-    shortest = facts.soft_start_range(1.0)[0]
-    plan.fit_at_least("c_ss", max(_C_SS_F, plan.parts.get("t_rise", 0.0) / shortest))
     plan.fit("c_reg", _C_REG_F)
     sizing.fit_ovp(plan, facts.OVP_V, facts.LED_PIN_MAX_V, binding=False)
     _fit_short_level(plan)
@@ -31,6 +29,8 @@ def design(plan: Plan) -> None:
         plan.fit("c_fb1", facts.c_fb1_for(r_fb1, sheet["output_pole"].typ))
         if r_esr := plan.parts.get("r_esr"):
             plan.fit("c_fb2", facts.c_fb2_for(r_fb1, r_esr, plan.parts["c_out"]))
+    shortest = facts.soft_start_range(1.0)[0]
+    plan.fit_at_least("c_ss", max(_C_SS_F, (facts.rise_time(plan.parts) or 0.0) / shortest))
 
 
 def _fit_short_level(plan: Plan) -> None:
