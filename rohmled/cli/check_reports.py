@@ -12,24 +12,34 @@ def as_document(report: ChipReport) -> dict[str, Any]:
     return {key: value for key, value in asdict(report).items() if not key.startswith("_")}
 
 
-def say_report(name: str, report: ChipReport) -> None:
-    """The findings come last, where a terminal leaves them in view."""
+def say_report(name: str, report: ChipReport, *, list_skipped: bool = False) -> None:
     say(f"{name}: {report.model}")
-    say_table(["", *row] for row in [("value", "typical", "minimum to maximum"), *value_rows(report)])
-    by_parts = defaultdict(list)
-    for check, parts in report.skipped.items():
-        by_parts[parts].append(check)
-    say()
-    for parts, checks in by_parts.items():
-        say(f"  not checked without {', '.join(parts)}: {', '.join(checks)}")
-    for statement in report.assumed:
-        say(f"  assumed: {statement}")
     for finding in report.findings:
         say(f"  {finding.level}: {finding.message}")
+    if report.findings:
+        say()
+    say_table(["", *row] for row in [("value", "typical", "minimum to maximum"), *value_rows(report)])
+    say()
+    if list_skipped:
+        _say_skipped(report)
+    elif report.skipped:
+        say(
+            f"  not checked: {_counted(len(report.skipped), 'check')}; --all lists the parts that are missing"
+        )
+    for statement in report.assumed:
+        say(f"  assumed: {statement}")
     levels = [finding.level for finding in report.findings]
     counts = [_counted(levels.count(level), level) for level in ("error", "warning")]
     counts.append(f"{_counted(len(report.skipped), 'check')} left out")
     say(f"{name}: {'passed' if report.ok else 'FAILED'}: {', '.join(counts)}")
+
+
+def _say_skipped(report: ChipReport) -> None:
+    by_parts = defaultdict(list)
+    for check, parts in report.skipped.items():
+        by_parts[parts].append(check)
+    for parts, checks in by_parts.items():
+        say(f"  not checked without {', '.join(parts)}: {', '.join(checks)}")
 
 
 def _counted(count: int, noun: str) -> str:

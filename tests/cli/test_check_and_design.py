@@ -24,7 +24,7 @@ def path(board_file):
 def test_warnings_alone_pass():
     lines = [
         " ".join(line.split())
-        for line in run("check", EXAMPLES / "bd9202-reference.toml").stdout.splitlines()
+        for line in run("check --all", EXAMPLES / "bd9202-reference.toml").stdout.splitlines()
     ]
     assert "ovp_voltage 58 V 53.65 V to 62.35 V" in lines
     assert "not checked without r_esr: esr_zero" in lines
@@ -38,6 +38,15 @@ def test_an_error_fails_the_board_but_not_another_chip(path):
     assert "dash: FAILED: 1 error," in output
     assert "keys: passed" in output
     assert "dash" not in run("check", path, "keys").stdout
+
+
+def test_errors_come_first_and_what_was_left_out_takes_one_line(board_file):
+    path = board_file(dash=chip("BD81A74", parts={"r_iset": "41k", "c_in": "1uF"}))
+    lines = run("check", path, status=1).stdout.splitlines()
+    assert [line.split()[0] for line in lines if line][:4] == ["dash:", "error:", "warning:", "value"]
+    (left_out,) = [line for line in lines if "not checked" in line]
+    assert "--all" in left_out
+    assert lines[-1].startswith("dash: FAILED")
 
 
 def test_check_as_json(path):

@@ -9,8 +9,9 @@ from rohmled.tools.check import check
 @click.command("check")
 @options.board
 @options.chip
+@click.option("--all", "list_skipped", is_flag=True, help="List each check that was left out, and its parts.")
 @options.as_json
-def command(path: str, chip: str | None, as_json: bool) -> None:
+def command(path: str, chip: str | None, list_skipped: bool, as_json: bool) -> None:
     """Check a board's parts and wiring against the datasheets, with no hardware."""
     report = check(path)
     chips = dict(report) if chip is None else {chip: report[chip]}
@@ -20,5 +21,5 @@ def command(path: str, chip: str | None, as_json: bool) -> None:
         for place, (name, each) in enumerate(chips.items()):
             if place:
                 say()
-            say_report(name, each)
+            say_report(name, each, list_skipped=list_skipped)
     raise click.exceptions.Exit(FINE if all(each.ok for each in chips.values()) else FAULT)
