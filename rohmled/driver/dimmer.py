@@ -47,6 +47,11 @@ class Dimmer:
     def lit(self) -> bool:
         return self.dark_since == math.inf
 
+    @property
+    def duty(self) -> float:
+        """As last written, or 0 if that is not known."""
+        return self._written or 0.0
+
     def around(self, duty: float) -> tuple[float, float]:
         ticks = duty * self._steps
         top = self._steps if self._limits.duty_below is None else self._longest

@@ -118,12 +118,13 @@ class BD81A74Model(Model):
         self._reset_logic()
         self._last_pwm = self._pwm.value
         self._last_leden = self._leden_levels()
-        self._synchronised = False
+        self._synchronised = self._had_a_fault = False
         measure_pulses(clock, self._en, self._check_restart)
         measure_pulses(clock, self._pwm, self._check_pulse)
         self._refresh()
 
     def _evaluate(self) -> None:
+        self._had_a_fault = self._en.high and (self._had_a_fault or bool(self._faults))
         if self._powered:
             self._latch_expired_counters()
         else:
@@ -207,7 +208,7 @@ class BD81A74Model(Model):
         self._latched_off |= {out for out, counter in self._short_counters.items() if counter.expired}
         if self._scp_counter.expired and not self._scp_latched:
             self._scp_latched = True
-            if not (self._faults or self._starved_outputs() or self._pwm.tied):
+            if not (self._had_a_fault or self._starved_outputs() or self._pwm.tied):
                 duty = self._pwm.value.duty
                 self._violate(
                     "start_too_slow", f"SCP latched before a PWM duty of {duty:.3%} raised the output"

@@ -90,7 +90,7 @@ class BD9394Model(Model):
         if parts.keys() >= _PARTS_OF_OVP and parts["r_ovp_bottom"]:
             self._ovp_v = figures["ovp_v"] * (1 + parts["r_ovp_top"] / parts["r_ovp_bottom"])
         self._started_up = False
-        self._fault_held_boost = False
+        self._fault_held_boost = self._restarts_by_itself = False
         self._unused: set[int] = set()
 
         soft_start_s = parts.get("c_ss", DEFAULT_C_SS_F) * figures["ss_end_v"] / -figures["ss_charge_a"]
@@ -184,6 +184,7 @@ class BD9394Model(Model):
         self._check_stb()
         if not self._stb.high or self._stb.value.pulsing or any(map(self._has, _RESETTING_FAULTS)):
             self._discharge()
+            self._restarts_by_itself = self._stb.high
             for timer in (*self._counters, self._auto, self._recharge):
                 timer.reset()
             return
@@ -217,14 +218,14 @@ class BD9394Model(Model):
         regulating = self._has("ovp") or (duty > 0 and self._output.volts >= target_v)
         self._fault_held_boost = self._halted() or (self._fault_held_boost and not regulating)
         if regulating and not self._started_up:
-            self._started_up = True
+            self._started_up, self._restarts_by_itself = True, False
             if not self._soft_start.expired:
                 self._unused = self._open_outputs()
 
     @property
     def _host_runs_boost(self) -> bool:
         ovp_starves = self._string.voltage(self._string_current()) + self._open_v() > self._ovp_v
-        return not (self._fault_held_boost or self._pwm.tied or ovp_starves)
+        return not (self._fault_held_boost or self._restarts_by_itself or self._pwm.tied or ovp_starves)
 
     def _end_soft_start(self) -> None:
         if self._host_runs_boost and not self._started_up:

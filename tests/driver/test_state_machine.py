@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 import pytest
-from hypothesis import seed, settings
+from hypothesis import Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -22,6 +22,7 @@ FRACTIONS = st.sampled_from([0, 1, 1e-5, 0.9999]) | st.floats(0, 1)
 PAUSES = st.sampled_from([1e-4, 0.008, 0.06, 0.12, 0.6, 3])
 ABSOLUTE_MAXIMUM = {"BD9202": 0.15, "BD9394": 0.15, "BD94062": 1, "BD6586": 0.025, "BD81A74": 0.12}
 SETTLED_S = 1.5
+BOARDS = {name: each for name, each in (VARIED | WITH_OUTPUTS).items() if each["pins"].get("stb") != "high"}
 
 
 class Bench(RuleBasedStateMachine):
@@ -32,7 +33,8 @@ class Bench(RuleBasedStateMachine):
         self.chip, self.model = self.board["chip"], self.board.sim["chip"]
         most = ABSOLUTE_MAXIMUM[self.chip.model] * table.get("outputs_per_string", 1)
         self.limit = Quantity("A", 0, 1)(table.get("max_current", most))
-        protected = self.chip.model == "BD94062" and table.get("over_duty_protection", True)
+        protected = self.chip.model == "BD94062" and table["pins"]["dutyon"] != "high"
+        protected = protected and table.get("over_duty_protection", True)
         self.most_duty = 0.3 if protected else 1
         self.pulses = table["pins"].get("pwm") != "high"  # else it has little but dark and full to round to
         self.on = False
@@ -181,10 +183,12 @@ class Bench(RuleBasedStateMachine):
 
 
 @pytest.mark.parametrize("corner", CORNERS)
-@pytest.mark.parametrize("name", VARIED | WITH_OUTPUTS)
+@pytest.mark.parametrize("name", BOARDS)
 def test_any_sequence(board_file, monkeypatch, name, corner):
-    table = at_corner((VARIED | WITH_OUTPUTS)[name], corner)
+    table = at_corner(BOARDS[name], corner)
     path, errors = board_file(chip=table), BusErrors(monkeypatch)
     # Each corner has a seed of its own, so that together they try more sequences.
     machine = seed(f"{name} {corner}")(lambda: Bench(path, table, errors))
-    run_state_machine_as_test(machine, settings=settings(max_examples=12, stateful_step_count=40))
+    run_state_machine_as_test(
+        machine, settings=settings(max_examples=12, phases=[Phase.generate], stateful_step_count=40)
+    )

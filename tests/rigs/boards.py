@@ -80,6 +80,7 @@ def parts(words):
 _STRING = "leds_per_string=12 led_vf=3.2 v_in=24 "
 _PANEL = parts(_STRING + "r_set=68k c_out=220u r_cs=51m r_ovp_top=560k r_ovp_bottom=20k c_cp1=27p c_cp2=27p")
 _LAMP = parts(_STRING + "r_rt=100k c_ss=100n c_out=47u r_cs=0.2 r_ovp_top=160k r_ovp_bottom=10k")
+_LAMP["led_resistance"] = 6
 _DASH = parts("leds_per_string=5 led_vf=3.8 v_in=12 c_out=40u r_cs=75m c_ss=100n c_pc=10n r_ovp_bottom=30k")
 # Boards that say how their outputs charge and drain.
 WITH_OUTPUTS = {

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from rohmled import hal
 from rohmled.chips.bd9202 import facts, levels
 from rohmled.chips.bd9202.port import RESET, WHAT_TO_CHECK, RegisterPort, after
-from rohmled.chips.bd9202.ramp import Ramp
 from rohmled.chips.bd9202.registers import ADDRESSES, DUTIES, LAYOUTS, PWMCNT, PWMRST
 from rohmled.driver.channels import ChannelSteps
 from rohmled.driver.current import Current, DacCurrent
@@ -14,6 +13,7 @@ from rohmled.driver.steps import Reset
 from rohmled.driver.wiring import Wiring
 from rohmled.errors import ChipError
 from rohmled.rules.output import Recharge
+from rohmled.rules.ramp import Ramp
 
 # With PWMEN clear these light nothing, and no stuck line echoes them.
 _GREETING = ((DUTIES[1][0].address, 0x5A), (DUTIES[2][0].address, 0xA5))
@@ -35,13 +35,15 @@ class BD9202Steps(ChannelSteps):
         self._unconnected = [0] * (facts.OUTPUTS // wiring.outputs_per_string - wiring.strings)
         self.may_wake_lit = not isinstance(current, DacCurrent)
         self.rise_time = (facts.rise_time(wiring.parts) or 0.0) * RISE_MARGIN
+        parts = facts.REFERENCE_PARTS | wiring.parts
         rated, dimmed_by = self.slope_range(facts.MAX_CURRENT_A)
         self._rise, self._recharge = (
             Rise(self.clock),
-            Recharge(facts.REFERENCE_PARTS | wiring.parts, rated, dimmed_by),
+            Recharge(parts, rated, dimmed_by),
         )
         self._dark_since, self._lit_at = -math.inf, 0.0  # the time, infinite while lit, and the last current
-        self._ramp = ramp if dimmed_by > (ramp := Ramp(wiring, rated)).step else None
+        ramp = Ramp(self.clock, parts, rated, facts.LED_SHORT_V.min - facts.LED_PIN_V.max)
+        self._ramp = ramp if dimmed_by > ramp.step else None
         self._moving = False  # the output is rising or draining, so that frames alone will not do
 
     def string_levels(self, image: Sequence[int]) -> list[int]:

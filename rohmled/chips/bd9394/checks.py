@@ -6,6 +6,7 @@ from rohmled.chips.bd9394 import facts
 from rohmled.rules import converter, estimates, logic, output, protection, ratings
 from rohmled.rules.current import check_current, check_dimming
 from rohmled.rules.formulas import Topology, corner_frequency
+from rohmled.rules.output import UNKNOWN_BOOSTED_SHARE
 from rohmled.rules.setting import Setting
 from rohmled.rules.spread import Spread, across, plus_minus
 from rohmled.rules.worksheet import Figure, Worksheet, show_range
@@ -69,7 +70,7 @@ def _output(sheet: Worksheet) -> None:
     stand_ins = {
         f"c_out is {show(facts.UNKNOWN_C_OUT_F, 'F')}": "c_out" in parts,
         f"the OVP divider is {show(facts.UNKNOWN_DIVIDER_OHM, 'ohm')}": output.divider_ohms(parts),
-        f"the boost adds {show(facts.UNKNOWN_BOOSTED_SHARE, '%')} of the output voltage": boost_known,
+        f"the boost adds {show(UNKNOWN_BOOSTED_SHARE, '%')} of the output voltage": boost_known,
     }
     if lacking := [statement for statement, known in stand_ins.items() if not known]:
         sheet.assume(f"for the output's drain, {', '.join(lacking)}")

@@ -13,6 +13,7 @@ from rohmled.driver.pwm_steps import PwmSteps
 from rohmled.driver.rise import RISE_MARGIN
 from rohmled.driver.wiring import Wiring
 from rohmled.rules import output
+from rohmled.rules.ramp import Ramp
 from rohmled.units import show, show_least
 
 
@@ -31,7 +32,13 @@ class BD9394Steps(PwmSteps):
         unknown = {"c_out": facts.UNKNOWN_C_OUT_F}
         if output.divider_ohms(parts) is None:
             parts = parts | {"r_ovp_top": facts.UNKNOWN_DIVIDER_OHM, "r_ovp_bottom": 0.0}
-        self._recharge = output.Recharge(unknown | parts, *self.slope_range(facts.MAX_CURRENT_A))
+        rated, dimmed_by = self.slope_range(facts.MAX_CURRENT_A)
+        self._recharge = output.Recharge(unknown | parts, rated, dimmed_by)
+        self._ramp: Ramp | None = None
+        if dimmed_by and all(part in parts for part in output.RISE_PARTS):
+            headroom = facts.LED_SHORT_V.min - facts.led_pin_voltage(facts.MAX_CURRENT_A)
+            ramp = Ramp(self.clock, wiring.parts, rated, headroom)
+            self._ramp = ramp if dimmed_by > ramp.step else None
 
     def advise(self, duty: float | None, *, afresh: bool) -> None:
         duty = self.duty if duty is None else self.dimmer.quantise(duty)
@@ -62,14 +69,32 @@ class BD9394Steps(PwmSteps):
         # With STB tied, soft start may be long over, so we count on it only where nothing else can work.
         if self._fresh and (not self._tied or lack > window):
             window = self._soft_start[0] or window
+        if self._ramp and self.duty and self._ramp.floor() > (self.current.made or math.inf):
+            self.current.apply(at_least=self._ramp.floor())  # it fell in the dark, on a charged output
         self.light(lack, window)
+        self._note_light()
+        if self._ramp and self.due == math.inf:
+            self.due = self.clock.now()
         if self.duty:
             if self._fresh:
                 self._wait_for_soft_start()  # which begins with the first pulse
-            self._fresh, self._charged_for = False, self.current.made or math.inf
+            self._fresh = False
+
+    def carry_on(self) -> None:
+        super().carry_on()
+        if self._ramp and self.current.pending_change() < 0:
+            self.apply_current()
+        self._note_light()
 
     def apply_current(self) -> None:
-        """More current needs more voltage, so while lit it rises no faster than the output."""
+        """More current needs more voltage, so while lit it changes no faster than the output."""
+        while self._ramp and self.dimmer.lit and self.current.made and self.current.pending_change() < 0:
+            self._note_light()
+            self.current.apply(at_least=self._ramp.floor())
+            self._note_light()
+            self.clock.sleep(
+                max(0.0, self._ramp.next_step_at(-self.current.pending_change()) - self.clock.now())
+            )
         start, change = self.current.made, self.current.pending_change()
         if start and change > 0 and self.dimmer.lit and self.duty:
             seconds = self._rise * self._recharge.share(0.0, change) / self.duty
@@ -79,8 +104,17 @@ class BD9394Steps(PwmSteps):
                 self.clock.sleep(seconds / pieces)
         if self.current.pending_change() or not self.dimmer.lit:
             self.current.apply()
+        self._note_light()
+
+    def darken(self) -> None:
+        super().darken()
+        self._note_light()
+
+    def _note_light(self) -> None:
         if self.dimmer.lit:
             self._charged_for = self.current.made or math.inf
+        if self._ramp:
+            self._ramp.note(self.current.made or 0.0, self.wiring.strings * self.dimmer.duty)
 
     def adopt(self, *, own_enable: bool) -> bool:
         self._fresh, self._charged_for = False, math.inf  # its soft start may be over, lit or not

@@ -142,11 +142,6 @@ def r_cs_for(amperes: float, adim: float, parts: Mapping[str, float], *, qr: boo
     return sense_voltage(adim, qr=qr, protected=protected) / sensed if sensed > 0 else math.inf
 
 
-def cs_ovp_voltage(adim: float, *, protected: bool) -> float:
-    """In either mode it is QR's sense voltage."""
-    return sense_voltage(adim, qr=True, protected=protected)
-
-
 def oscillator_frequency(r_rt: float) -> float:
     return OSCILLATOR_GAIN / r_rt
 

@@ -6,25 +6,24 @@ difference, and too much there latches a short.
 
 import math
 
-from rohmled.chips.bd9202 import facts
-from rohmled.driver.wiring import Wiring
+from rohmled import hal
 from rohmled.rules import output
 
-_USED_HEADROOM = 0.85  # the rest is for the current's tolerance and the DAC's rounding
+_MARGIN = 0.85  # for the current's tolerance and the DAC's rounding
 _LEAST_HEADROOM_V = 0.1  # where the strings differ by all that there is
 
 
 class Ramp:
     """Keeps the current that the output is still charged for. Currents are those of a string."""
 
-    def __init__(self, wiring: Wiring, rated: float) -> None:
-        parts, self._clock = facts.REFERENCE_PARTS | wiring.parts, wiring.clock
-        ohms = parts["leds_per_string"] * output.led_resistance(parts, rated)
-        mismatch = parts["leds_per_string"] * parts.get("led_vf_spread", 0.0)
-        headroom = max(facts.LED_SHORT_V.min - facts.LED_PIN_V.max - mismatch, _LEAST_HEADROOM_V)
-        self.step = _USED_HEADROOM * headroom / ohms if ohms else math.inf
+    def __init__(self, clock: hal.Clock, parts: output.Parts, rated: float, headroom: float) -> None:
+        """`parts` has the string, c_out and v_in. `headroom` is the volts left below a short."""
+        self._clock, count = clock, parts["leds_per_string"]
+        ohms = count * output.led_resistance(parts, rated)
+        headroom = max(headroom - count * parts.get("led_vf_spread", 0.0), _LEAST_HEADROOM_V)
+        self.step = _MARGIN * headroom / ohms if ohms else math.inf
         self._coulombs_an_ampere = parts["c_out"] * output.CAPACITOR_MARGIN * ohms
-        self._divider_amperes = output.lowest_input(parts) / (parts["r_ovp_top"] + parts["r_ovp_bottom"])
+        self._divider_amperes = output.lowest_input(parts) / (output.divider_ohms(parts) or math.inf)
         self._charged_for = self._held_at = self._drain = self._since = 0.0
 
     @property
@@ -43,7 +42,7 @@ class Ramp:
         self.floor()
         self._held_at = amperes if duty_sum else 0.0
         self._charged_for = max(self._charged_for, self._held_at)
-        load = amperes * duty_sum * (1 - facts.CURRENT_TOLERANCE) + self._divider_amperes
+        load = amperes * duty_sum * _MARGIN + self._divider_amperes
         self._drain = load / self._coulombs_an_ampere
 
     def next_step_at(self, fall: float) -> float:
