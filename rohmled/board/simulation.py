@@ -39,7 +39,7 @@ class Simulation:
         self.benches = {adapter: Bench() for adapter in description.adapters}
         self.models: dict[str, Model] = {}
         self._chips = description.chips
-        self.mcp4822s: dict[tuple[str, str], Mcp4822Model] = {}
+        self._mcp4822s: dict[tuple[str, str], Mcp4822Model] = {}
         self._footprints = {chip.name: self._footprint(chip) for chip in description.chips}
 
     def adapters(self) -> dict[str, Adapter]:
@@ -126,11 +126,11 @@ class Simulation:
     def _dac_output(self, chip: ChipDescription, key: str, dac: Dac) -> AnalogWire:
         bench = self.benches[chip.adapter]
         if isinstance(dac, Mcp4822Dac):
-            if (chip.adapter, dac.cs.key) not in self.mcp4822s:
+            if (chip.adapter, dac.cs.key) not in self._mcp4822s:
                 cs = bench.wires.setdefault(dac.cs.key, LogicWire(HIGH))
                 model = Mcp4822Model(bench.bus(dac.cs.name, dac.bus), cs, dac.supply)
-                self.mcp4822s[chip.adapter, dac.cs.key] = model
-            return self.mcp4822s[chip.adapter, dac.cs.key].outputs[dac.channel]
+                self._mcp4822s[chip.adapter, dac.cs.key] = model
+            return self._mcp4822s[chip.adapter, dac.cs.key].outputs[dac.channel]
         if isinstance(dac, PwmDac):
             return filtered(bench.wires.setdefault(dac.pin.key, LogicWire()), dac.supply)
         if isinstance(dac, IioDac):

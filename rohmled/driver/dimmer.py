@@ -76,7 +76,13 @@ class Dimmer:
         return min(max(round(duty * self._steps), self._shortest), self._longest) / self._steps
 
     def write(self, duty: float) -> None:
-        if self.pwm is None or duty == self._written:
+        if duty == self._written:
+            return
+        if self.pwm is None:  # the enable switches the light
+            self._written, self.dark_since = (
+                duty,
+                math.inf if duty else min(self.dark_since, self._clock.now()),
+            )
             return
         # A steady level is a pulse too, if the next call comes at once.
         if (wait := self._steady_until - self._clock.now()) > 0:

@@ -253,12 +253,9 @@ class Sequencer:
         on_the_line = dict.fromkeys(chip for line in self.lines for chip in line.chips if chip.running)
         latched = [fault for chip in on_the_line for fault in chip.fail_watch.faults()]
         if latched and (latched[0].chip != self.name or not self._needs_power):  # else the pin says it all
-            detail = (
-                f"it stays dark until recover(), since a restart would clear the fault of {latched[0].chip}"
-            )
-            self.faults.begin(
-                LATCH, tuple(dict.fromkeys(c for fault in latched for c in fault.causes)), detail
-            )
+            causes = dict.fromkeys(cause for fault in latched for cause in fault.causes)
+            why = f"a restart would clear the fault of {latched[0].chip}"
+            self.faults.begin(LATCH, tuple(causes), f"it stays dark until recover(), since {why}")
         return bool(latched)
 
     def update(self) -> None:

@@ -125,3 +125,33 @@ def test_threads_may_drive_and_look_at_once(open_board):
         sys.setswitchinterval(interval)
     assert board.sim["a"].currents() == pytest.approx([AMPERES["BD9202"] / 2] * 8)
     assert board.monitor.events == []
+
+
+@pytest.mark.parametrize(("corner", "factor"), [("typical", 1), ("LOW", 0.95), ("high", 1.05)])
+def test_a_corner_takes_that_column_of_the_datasheet(one, corner, factor):
+    _, dash, model = one("BD81A74", sim={"corner": corner})
+    dash.duty = 1
+    dash.on()
+    assert (model.corner, model.currents()) == (corner.lower(), pytest.approx([0.05 * factor] * 4))
+
+
+def test_a_seed_puts_a_figure_at_either_end(open_board):
+    board = open_board(**{f"c{seed}": chip("BD81A74", str(seed), sim={"corner": seed}) for seed in range(12)})
+    for dash in board.values():
+        dash.duty = 1
+        dash.on()
+    assert {round(model.currents()[0], 6) for model in board.sim.values()} == {0.0475, 0.0525}
+
+
+@pytest.mark.parametrize(
+    ("sim", "message"),
+    [
+        *(({"corner": corner}, r"sim\.corner: .* is not a corner") for corner in ("worst", 1.5, True, [1])),
+        ({"readings": {"pwmrst_clears_latch": False}}, "sim.readings: .*did you mean pwmrst_clears_latches"),
+        ({"readings": {"pwmrst_clears_latches": 3}}, "is not true or false"),
+        ({"readings": 3}, "sim.readings: 3 is not a table"),
+    ],
+)
+def test_a_bad_corner_or_reading_is_refused(one, sim, message):
+    with pytest.raises(rohmled.BoardError, match=message):
+        one("BD9202", sim=sim)

@@ -95,3 +95,16 @@ def test_a_bd6586_switched_by_its_enable_makes_no_short_pulse(one):
     keys.on()
     keys.off()
     assert model.violations == []
+
+
+@pytest.mark.parametrize(("duty", "seconds"), [(1, 1e-3), (0.25, 1e-3), (0.1, 1e-3 + 3 * 5e-3)])
+def test_a_start_waits_for_soft_start_which_short_pulses_stretch(one, duty, seconds):
+    board, keys, model = one("BD6586")
+    keys.on()
+    board.sleep(0.01)
+    began, keys.duty = board.now(), duty
+    assert board.now() - began == pytest.approx(seconds, abs=5e-5)
+    keys.duty = 0
+    board.sleep(0.01)
+    began, keys.duty = board.now(), duty
+    assert (board.now() - began < 5e-5, model.currents()[0]) == (True, pytest.approx(0.02 * duty))

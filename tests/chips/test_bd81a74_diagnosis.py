@@ -88,3 +88,16 @@ def test_a_bd81a74_on_a_shared_enable_gets_its_strings_back_after_a_diagnosis(op
     board["dash"].duty = 1
     board["dash"].on()
     assert all(board.sim["dash"].currents())
+
+
+def test_a_string_shorted_to_ground_is_not_called_just_open(one):
+    _, dash, model = one("BD81A74")
+    model.inject("led_ground_short", 3)
+    found = dash.diagnose()
+    assert (found.causes, "no current limit" in found.detail) == ({3: ("led_open", "led_ground_short")}, True)
+
+
+def test_a_clean_result_names_what_no_pin_can_show(one):
+    _, dash, model = one("BD81A74")
+    model.inject("iset_short")
+    assert "iset_short" in str(dash.diagnose())

@@ -1,8 +1,9 @@
 import pytest
 
 import rohmled
-from tests.rigs.boards import DAC
-from tests.rigs.spies import order, pin_changes
+from rohmled.sim.analog import Mcp4822Model
+from tests.rigs.boards import DAC, parts
+from tests.rigs.spies import high_time, order, pin_changes, seconds_between
 
 
 @pytest.mark.parametrize(
@@ -80,3 +81,191 @@ def test_with_pwm_tied_high_stb_switches_it(one):
     assert all(model.currents())
     lamp.duty = 0
     assert not any(model.currents())
+
+
+SHORTEST_SOFT_START_S = 100e-9 * 3.3 / 4e-6
+LONGEST_SOFT_START_S = 100e-9 * 4.1 / 1e-6
+SHORTEST_DELAY_S = 4096 / (150e3 * 1.05)
+MEASURED = {"r_rt": "100k", "c_ss": "100nF", "t_rise": "5ms"}
+ESTIMATED = parts("r_rt=100k c_ss=100n c_out=47u r_cs=0.2 v_in=24 leds_per_string=12 led_vf=3.2")
+DIVIDER = {"r_ovp_top": "160k", "r_ovp_bottom": "10k"}
+
+
+def duties(changes):
+    return [change.value for change in changes if change.pin == "pwm"]
+
+
+@pytest.mark.parametrize("corner", ["typical", "low", "high"])
+class TestStart:
+    @pytest.fixture
+    def lamp(self, one, corner):
+        def make(parts=MEASURED, **changes):
+            board, lamp, model = one("BD9394", parts=parts, sim={"corner": corner}, **changes)
+            return board, lamp, model, pin_changes(model)
+
+        return make
+
+    def expect_duty(self, board, lamp, model, duty):
+        board.sleep(1)
+        assert model.currents() == pytest.approx([duty * lamp.current] * 4, rel=0.025)
+
+    def test_a_night_level_gets_the_least_extra_light(self, lamp):
+        board, lamp, model, changes = lamp()
+        lamp.duty = 0.01
+        lamp.on()
+        least = 5e-3 / SHORTEST_SOFT_START_S
+        assert least < duties(changes)[0] < 1.2 * least
+        assert 5e-3 < high_time(changes, board.now()) < 1.25 * 5e-3
+        self.expect_duty(board, lamp, model, 0.01)
+
+    def test_a_duty_that_will_do_is_never_raised(self, lamp):
+        _, lamp, _, changes = lamp()
+        lamp.duty = 0.08
+        lamp.on()
+        assert duties(changes) == [0.08]
+
+    def test_a_fade_from_dark(self, lamp):
+        board, lamp, model, _ = lamp()
+        lamp.on()
+        lamp.fade(1, 2)
+        self.expect_duty(board, lamp, model, 1)
+
+    def test_a_duty_lowered_at_once(self, lamp):
+        board, lamp, model, _ = lamp()
+        lamp.duty = 0.5
+        lamp.on()
+        lamp.duty = 0.01
+        self.expect_duty(board, lamp, model, 0.01)
+
+    def test_after_a_long_dark_it_must_be_up_within_the_fault_delay(self, lamp):
+        board, lamp, model, changes = lamp()
+        lamp.duty = 0.01
+        lamp.on()
+        lamp.duty = 0
+        board.sleep(100)
+        changes.clear()
+        lamp.duty = 0.01
+        least = 5e-3 / SHORTEST_DELAY_S
+        assert [change.pin for change in changes] == ["pwm", "pwm"]
+        assert least < duties(changes)[0] < 1.2 * least
+        self.expect_duty(board, lamp, model, 0.01)
+
+    def test_a_short_dark_costs_no_extra_light(self, lamp):
+        board, lamp, model, changes = lamp(ESTIMATED | DIVIDER)
+        lamp.duty = 0.01
+        lamp.on()
+        changes.clear()
+        for duty in (0, 0.01):
+            board.sleep(0.2)
+            lamp.duty = duty
+        assert duties(changes) == [0, 0.01]
+        self.expect_duty(board, lamp, model, 0.01)
+
+    def test_an_output_too_slow_for_that_gets_a_new_soft_start(self, lamp):
+        board, lamp, model, changes = lamp(MEASURED | {"t_rise": "30ms"})
+        lamp.duty = 1
+        lamp.on()
+        changes.clear()
+        lamp.duty = 0
+        board.sleep(100)
+        lamp.duty = 0.01
+        assert seconds_between(changes, ("stb", 0), ("stb", 1)) >= 10e-3
+        self.expect_duty(board, lamp, model, 0.01)
+
+    def test_with_stb_tied_it_counts_on_no_soft_start(self, lamp):
+        board, lamp, model, changes = lamp(pins={"stb": "high"})
+        lamp.duty = 0.01
+        lamp.on()
+        assert 5e-3 / SHORTEST_DELAY_S < duties(changes)[0] < 0.25
+        self.expect_duty(board, lamp, model, 0.01)
+
+    def test_the_rise_is_estimated_from_the_parts(self, lamp):
+        """47 uF rises by 15 V on 2 A, of which 24 / 39 reach the output: 0.57 ms if nothing is lost."""
+        board, lamp, model, changes = lamp(ESTIMATED | {"c_ss": "10nF"}, pwm_frequency=200)
+        lamp.duty = 0.01
+        lamp.on()
+        assert 0.57e-3 / 8.25e-3 < duties(changes)[0] < 1.5 * 0.57e-3 / 8.25e-3
+        self.expect_duty(board, lamp, model, 0.01)
+
+    @pytest.mark.parametrize("dark", [False, True])
+    @pytest.mark.parametrize("ends", [(0, 1), (1, 0)], ids=["rising", "falling"])
+    def test_the_current_changes_no_faster_than_the_output(self, lamp, ends, dark):
+        steep = ESTIMATED | DIVIDER | {"t_rise": "5ms", "led_resistance": 6}
+        board, lamp, model, changes = lamp(steep, pins={"nadim": DAC})
+        lamp.duty, lamp.current = 0.01, lamp.current_range[ends[0]]
+        lamp.on()
+        board.sleep(1)
+        changes.clear()
+        lamp.duty = 0 if dark else 0.01
+        lamp.current = lamp.current_range[ends[1]]
+        lamp.duty = 0.01
+        volts = [change.value for change in changes if change.pin == "nadim"]
+        assert dark or (volts == sorted(volts, reverse=bool(ends[1])) and duties(changes) == [])
+        self.expect_duty(board, lamp, model, 0.01)
+
+
+class TestUnknownRise:
+    @pytest.mark.parametrize("parts", [{}, {"c_ss": "100nF"}])
+    def test_a_low_first_duty_is_warned_of_once(self, one, parts):
+        _, lamp, _ = one("BD9394", parts=parts)
+        lamp.duty = 0.06
+        with pytest.warns(rohmled.BoardWarning, match=r"give parts\.t_rise.*6\.061 % or more") as heard:
+            [call() for call in (lamp.on, lamp.recover, lamp.off, lamp.on)]
+        assert [each.filename for each in heard] == [__file__]
+
+    def test_so_is_one_that_is_set_after_on(self, one):
+        _, lamp, _ = one("BD9394", parts={"c_ss": "10nF"})
+        lamp.on()
+        with pytest.warns(rohmled.BoardWarning, match=r"60\.61 % or more"):
+            lamp.duty = 0.6
+
+    @pytest.mark.filterwarnings("error")
+    def test_once_started_it_may_dim_but_a_restart_is_warned_of(self, one):
+        _, lamp, _ = one("BD9394")
+        lamp.on()
+        lamp.duty = 0.061
+        lamp.duty = 0.01
+        lamp.on()
+        with pytest.warns(rohmled.BoardWarning):
+            lamp.recover()
+
+    @pytest.mark.parametrize(
+        ("parts", "seconds"), [({"c_ss": "100nF"}, LONGEST_SOFT_START_S), (MEASURED, 0.185)]
+    )
+    def test_it_is_starting_for_a_soft_start_from_the_first_pulse(self, one, parts, seconds):
+        board, lamp, _ = one("BD9394", parts=parts)
+        lamp.on()
+        assert lamp.status().state == "starting"
+        board.sleep(1)
+        began, lamp.duty = board.now(), 1
+        board.sleep(began + seconds - 1e-3 - board.now())
+        lamp.duty = 0.9
+        assert lamp.status().state == "starting"
+        board.sleep(2e-3)
+        assert lamp.status().state == "unmonitored"
+
+
+@pytest.mark.parametrize(
+    ("stb", "t_rise", "limit"), [("stb", "90ms", "soft start"), ("high", "30ms", "STB is tied")]
+)
+def test_an_output_that_no_duty_can_raise_in_time_is_warned_of(one, stb, t_rise, limit):
+    board, lamp, model = one("BD9394", pins={"stb": stb}, parts=MEASURED | {"t_rise": t_rise})
+    lamp.duty = 0.01
+    with pytest.warns(rohmled.BoardWarning, match=limit):
+        lamp.on()
+    board.sleep(1)
+    assert all(model.currents())  # a typical chip's soft start is long enough
+
+
+@pytest.mark.provokes("over_current")
+def test_a_dac_that_browns_out_is_written_again(one, mocker):
+    dac = {"dac": "mcp4822", "cs": "dac", "supply": "3.3V", "gain": 1.6}
+    made = mocker.spy(Mcp4822Model, "__init__")
+    board, lamp, model = one("BD9394", pins={"nadim": dac}, parts={"r_iset": "80k"}, max_current="60mA")
+    lamp.duty, lamp.current = 1, 0.06
+    lamp.on()
+    board.sleep(1)
+    made.call_args.args[0].brown_out()
+    assert model.currents()[0] == pytest.approx(0.1483, rel=1e-3)
+    board.sleep(0.5)
+    assert model.currents()[0] == pytest.approx(0.06, rel=1e-3)

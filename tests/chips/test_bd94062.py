@@ -108,3 +108,34 @@ def test_a_change_that_would_raise_a_clamped_current_past_the_rating_is_refused(
 def test_a_tied_pin_cannot_change_the_mode(one):
     with pytest.raises(rohmled.RangeError, match=r"pins\.sel: is tied low"):
         one("BD94062")[1].mode = "QR"
+
+
+@pytest.mark.parametrize("string", [{"v_led": 60}, {"leds_per_string": 20, "led_vf": 3}])
+def test_qr_counts_its_delays_however_the_string_is_given(one, string):
+    given = {"r_cs": 1.4, "inductor": "470uH", "t_delay_off": "400ns", "t_delay_on": "200ns", "v_in": 300}
+    board, bar, model = one("BD94062", pins={"adim": "1V", "sel": "high"}, parts=given | string)
+    bar.duty = 1
+    bar.on()
+    board.sleep(1)
+    amperes = (0.7 / 1.4 + 240 / 470e-6 * 400e-9 - 60 / 470e-6 * 200e-9) / 2
+    assert (bar.current, *model.currents()) == pytest.approx((amperes, amperes))
+
+
+def test_it_is_starting_until_the_duty_in_use_has_charged_its_output(one):
+    """60 V on 100 uF take 2.86 s at 1 % of 210 mA."""
+    board, bar, model = one("BD94062", parts={"c_out": "100uF", "v_led": 60})
+    bar.on()
+    board.sleep(1)
+    bar.duty = 0.01
+    board.sleep(2.8)
+    assert (bar.status().state, model.currents()) == ("starting", [0])
+    board.sleep(0.7)
+    assert (bar.status().state, model.currents()) == ("ok", pytest.approx([0.0021]))
+
+
+def test_a_shorted_string_is_among_the_causes(one):
+    board, bar, model = one("BD94062")
+    bar.duty = 1
+    bar.on()
+    model.inject("led_short")
+    assert "led_short" in board.monitor.wait(2).causes

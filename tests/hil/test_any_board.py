@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.rigs.boards import MODELS
+from tests.rigs.boards import CORNERS, MODELS, WITH_OUTPUTS, board_text
 from tests.rigs.pytest_run import ROOT, run_hil, run_pytest
 
 BOARDS = sorted((Path(__file__).parent / "boards").glob("*.toml"))
@@ -32,9 +32,13 @@ def pytest_unconfigure():
 """
 
 
-@pytest.mark.parametrize("board", BOARDS, ids=lambda path: path.stem)
-def test_it_passes_on_awkward_wiring(tmp_path, board):
-    run = run_hil(tmp_path, [board], "--rohmled-no-trace")
+@pytest.mark.parametrize("corner", CORNERS)
+def test_it_passes_on_awkward_wiring_and_on_outputs_that_charge(tmp_path, corner):
+    tables = {name.replace(" ", "_"): table for name, table in WITH_OUTPUTS.items()}
+    for name, table in tables.items():
+        (tmp_path / f"{name}.toml").write_text(board_text({name: table}))
+    boards = [*BOARDS, *sorted(tmp_path.glob("*.toml"))]
+    run = run_hil(tmp_path, boards, "--rohmled-no-trace", "--rohmled-corner", corner)
     assert run.status == 0, run.output
     assert {"test_soak", "test_an_open_string_goes_dark_and_comes_back"} <= run.functions("passed")
 

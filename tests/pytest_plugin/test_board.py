@@ -202,3 +202,23 @@ def relay_card():
     assert run.functions("passed") == {"test_an_open_string_is_reported", "test_the_light_is_as_set"}, (
         run.output
     )
+
+
+AT_A_CORNER = """
+    @pytest.mark.rohmled_chip("BD6586")
+    def test_it(board, chip, meter):
+        chip.duty = 1
+        chip.on()
+        assert meter(chip) == pytest.approx([0.021] * 3)
+"""
+
+
+def test_a_corner_holds_for_every_simulated_chip(simulate):
+    result = simulate(AT_A_CORNER, "--rohmled-corner", "high")
+    assert (result.status, result.properties["rohmled.board1.corner"]) == (0, "high"), result.output
+
+
+@pytest.mark.parametrize(("corner", "message"), [("worst", "is not a corner"), ("low", "is a real board")])
+def test_a_corner_that_cannot_be_had_ends_the_run(run, corner, message):
+    result = run(AT_A_CORNER, "--rohmled-board", "bench.toml", "--rohmled-corner", corner)
+    assert (result.status, message in result.output) == (pytest.ExitCode.USAGE_ERROR, True)

@@ -91,6 +91,7 @@ WITH_OUTPUTS = {
     "BD9394 estimated": chip("BD9394", pins={"nadim": DAC}, parts=_LAMP),
     "BD9394 measured": chip("BD9394", parts=parts("c_ss=100n t_rise=5ms")),
     "BD9394 slow": chip("BD9394", pins={"nadim": DAC}, parts=_LAMP | {"t_rise": "60ms"}),
+    "BD9394 undimmed": chip("BD9394", pins={"pwm": "high", "nadim": DAC}, parts=_LAMP | {"t_rise": "60ms"}),
     "BD9394 always enabled": chip("BD9394", pins={"stb": "high"}, parts=_LAMP),
     "BD94062 smoothed": chip(
         "BD94062",

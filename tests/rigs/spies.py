@@ -81,3 +81,16 @@ def peaks(model):
     seen = []
     model._listen(lambda: seen.append(max(model.currents())))
     return seen
+
+
+def high_time(changes, until):
+    """For how many seconds PWM was high up to that time."""
+    pwm = [change for change in changes if change.pin == "pwm"]
+    ends = [change.time for change in pwm[1:]] + [until]
+    return sum(change.value * (end - change.time) for change, end in zip(pwm, ends, strict=True))
+
+
+def seconds_between(changes, first, second):
+    """From the last change to `first`, a pin and its value, to the last one to `second`."""
+    times = {(change.pin, change.value): change.time for change in changes}
+    return times[second] - times[first]

@@ -90,7 +90,7 @@ class BD81A74Steps(PwmSteps):
         self.light(
             self._lack, max(0.0, self._soft_start_ends - self.clock.now()) + self.longest_dark, free=free
         )
-        if self.dimmer.lit or not pwm:
+        if self.dimmer.lit:
             self._lack = 0.0
 
     def read_back(self) -> None:
