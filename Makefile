@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 
 export PATH := $(abspath $(BIN)):$(PATH)
 
-.PHONY: demo test test-kernel bench lint clean
+.PHONY: demo test test-kernel bench mutate lint clean
 
 demo: $(VENV)/base.stamp
 	$(BIN)/rohmled demo
@@ -22,6 +22,9 @@ test-kernel: $(VENV)/test.stamp
 bench: $(VENV)/bench.stamp
 	$(BIN)/python -m benchmarks $(ARGS)
 
+mutate: $(VENV)/mutate.stamp
+	$(BIN)/python -m tests.mutation $(ARGS)
+
 lint: $(VENV)/lint.stamp
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -37,6 +40,7 @@ $(BIN)/python:
 # The demo installs no extra, so it needs no compiler.
 EXTRAS_test := [linux,test]
 EXTRAS_bench := [linux,bench]
+EXTRAS_mutate := [linux,mutate]
 EXTRAS_lint := [linux,lint]
 
 $(VENV)/%.stamp: pyproject.toml | $(BIN)/python

@@ -33,7 +33,7 @@ def _current(sheet: Worksheet) -> None:
     linear = show_range(facts.NADIM_LINEAR_V, "V")
     if isinstance(nadim, float):
         if facts.is_undefined(nadim):
-            undimmed = show_range((facts.NADIM_UNUSED_FROM_V, facts.NADIM_ABSOLUTE_MAX_V), "V")
+            undimmed = show_range((facts.NADIM_UNUSED_FROM_V, facts.NADIM_MAX_V), "V")
             sheet.find(
                 "error",
                 key,
@@ -58,7 +58,7 @@ def _current(sheet: Worksheet) -> None:
         ceiling="the operating maximum",
         pin="nadim",
         dac_volts=facts.NADIM_LINEAR_V,
-        pin_max_volts=supply.min if supply else facts.NADIM_ABSOLUTE_MAX_V,
+        pin_max_volts=supply.min if supply else facts.NADIM_MAX_V,
     )
     check_current(sheet, setting, nadim)
 

@@ -15,7 +15,7 @@ MIN_CURRENT_A = 0.030
 MAX_CURRENT_A = 0.150
 NADIM_LINEAR_V = (1.5, 5.0)
 NADIM_UNUSED_FROM_V = 7.0
-NADIM_ABSOLUTE_MAX_V = 35.0
+NADIM_MAX_V = 35.0
 NADIM_ZERO_CURRENT_V = 7.12
 NADIM_GAIN = 5000 / 3  # amperes x ohms for each volt below NADIM_ZERO_CURRENT_V
 UNDIMMED_GAIN_V = 7500.0  # amperes x ohms
@@ -96,7 +96,7 @@ SPEC = ChipSpec(
 
 
 def is_undefined(nadim: float) -> bool:
-    return NADIM_LINEAR_V[1] < nadim < NADIM_UNUSED_FROM_V or nadim > NADIM_ABSOLUTE_MAX_V
+    return NADIM_LINEAR_V[1] < nadim < NADIM_UNUSED_FROM_V or nadim > NADIM_MAX_V
 
 
 def led_current(nadim: float, r_iset: float) -> float:
