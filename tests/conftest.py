@@ -5,6 +5,7 @@ import hypothesis
 import pytest
 
 import rohmled
+from rohmled.board import simulation
 from rohmled.sim.model import Model
 from tests.rigs.boards import board_text, chip
 
@@ -58,3 +59,15 @@ def one(open_board):
         return board, board["chip"], board.sim["chip"]
 
     return open_one
+
+
+@pytest.fixture
+def reopening(monkeypatch):
+    """The simulated chips outlive their board, so that a test can attach to them."""
+    made, make = [], simulation.Simulation
+
+    def make_once(description):
+        made[:] = made or [make(description)]
+        return made[0]
+
+    monkeypatch.setattr(simulation, "Simulation", make_once)

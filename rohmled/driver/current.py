@@ -11,7 +11,7 @@ from rohmled.errors import BoardError, RangeError, UnsupportedError
 from rohmled.units import as_number, show
 
 _SLACK = 1e-9  # of an ampere or a DAC code: floating point only
-_SAME_CURRENT = 1e-3  # relative; a fixed current may be quoted to three digits
+SAME_CURRENT = 1e-3  # relative; a fixed current may be quoted to three digits
 
 show_current = partial(show, unit="A")
 
@@ -40,7 +40,8 @@ class FixedCurrent:
     share = 1.0
 
     def __init__(self, amperes: float | None, allowed: tuple[float, float], rating: float) -> None:
-        self.amperes = self.made = self.lowest = self.highest = amperes
+        self.amperes = self.lowest = self.highest = amperes
+        self.made = amperes or 0.0
         self.known = amperes is not None
         if amperes is None:
             return
@@ -54,7 +55,7 @@ class FixedCurrent:
         amperes = as_number(value)
         if self.amperes is None:
             raise UnsupportedError("the current cannot be set without a DAC and the resistor that sets it")
-        if not math.isclose(amperes, self.amperes, rel_tol=_SAME_CURRENT):
+        if not math.isclose(amperes, self.amperes, rel_tol=SAME_CURRENT):
             fixed = f"the board fixes it at {show_current(self.amperes)}, and has no DAC to change it"
             raise RangeError(f"{show_current(amperes)} is out of reach: {fixed}")
 
@@ -123,9 +124,9 @@ class DacCurrent:
         return self._amperes_at(self._wanted_code()) - self._amperes_at(self._written)
 
     @property
-    def made(self) -> float | None:
-        """What the DAC was last set to, if that is known."""
-        return None if self._written is None else self._amperes_at(self._written)
+    def made(self) -> float:
+        """What the DAC was last set to, or 0 if that is not known."""
+        return 0.0 if self._written is None else self._amperes_at(self._written)
 
     def apply(self, at_least: float = 0.0, at_most: float = math.inf) -> None:
         """The bounds are for a ramp, which comes to the setting in steps."""

@@ -29,11 +29,12 @@ class Dimmer:
     """
 
     def __init__(self, label: str, pwm: hal.PwmOutput | None, limits: PulseLimits, clock: hal.Clock) -> None:
+        self.duty = 0.0  # as last written or found
         self.dark_since = -math.inf  # infinite while lit
         self._label, self.pwm, self._limits, self._clock = label, pwm, limits, clock
         self._written: float | None = None
         self._steady_until = -math.inf
-        self._steps = pwm.steps if pwm else 1
+        self._steps, self.frequency = (pwm.steps, pwm.frequency) if pwm else (1, 0.0)
         self._min_duty, self._max_duty = self._pulsed_range() if pwm else (1.0, 1.0)
         self._shortest = max(1, math.ceil(self._min_duty * self._steps - _SLACK))
         self._longest = math.floor(self._max_duty * self._steps + _SLACK)
@@ -45,12 +46,7 @@ class Dimmer:
 
     @property
     def lit(self) -> bool:
-        return self.dark_since == math.inf
-
-    @property
-    def duty(self) -> float:
-        """As last written, or 0 if that is not known."""
-        return self._written or 0.0
+        return self.duty > 0
 
     def around(self, duty: float) -> tuple[float, float]:
         ticks = duty * self._steps
@@ -79,24 +75,24 @@ class Dimmer:
         if duty == self._written:
             return
         if self.pwm is None:  # the enable switches the light
-            self._written, self.dark_since = (
-                duty,
-                math.inf if duty else min(self.dark_since, self._clock.now()),
-            )
+            self._note(duty, self._clock.now())
             return
         # A steady level is a pulse too, if the next call comes at once.
         if (wait := self._steady_until - self._clock.now()) > 0:
             self._clock.sleep(wait)
         before, self._written = self._clock.now(), None
         drive(self._label, self.pwm, duty, "%")
-        self._written = duty
         self._steady_until = self._clock.now() + max(self._limits.min_on, self._limits.min_off)
-        self.dark_since = math.inf if duty else min(self.dark_since, before - 1 / self.pwm.frequency)
+        self._note(duty, before - 1 / self.pwm.frequency)
 
     def adopt(self) -> float:
-        duty = self.pwm.read() if self.pwm else 1.0
-        self.dark_since = math.inf if duty else -math.inf
-        return duty
+        self._note(self.pwm.read() if self.pwm else 1.0, -math.inf)
+        self._written = None
+        return self.duty
+
+    def _note(self, duty: float, last_pulse: float) -> None:
+        self.duty = self._written = duty
+        self.dark_since = math.inf if duty else min(self.dark_since, last_pulse)
 
     def invalidate_cache(self) -> None:
         self._written = None

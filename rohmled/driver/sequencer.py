@@ -291,7 +291,7 @@ class Sequencer:
     def catch_up(self) -> None:
         """Take the further steps of a change that the chip's output cannot follow at once."""
         while self.steps.due < math.inf:
-            self.clock.sleep(max(0.0, self.steps.due - self.clock.now()))
+            self.steps.sleep_until(self.steps.due)
             self.steps.carry_on()
 
     def restart(self) -> None:

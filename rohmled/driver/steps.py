@@ -64,6 +64,9 @@ class Steps(ABC):
             self._advised = True
             self.wiring.warn(None, problem)
 
+    def sleep_until(self, when: float) -> None:
+        self.clock.sleep(max(0.0, when - self.clock.now()))
+
     def slope_range(self, chip_maximum: float) -> tuple[float, float]:
         """The current of a string at which `led_vf` holds, and how far below it a DAC can go."""
         rated = min(self.wiring.rating, chip_maximum * self.wiring.outputs_per_string)

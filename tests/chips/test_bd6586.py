@@ -1,7 +1,8 @@
 import pytest
 
 import rohmled
-from tests.rigs.boards import DAC
+from rohmled.sim.model import string_numbers
+from tests.rigs.boards import DAC, chip
 from tests.rigs.spies import high_pins, order, pin_changes
 
 ONE_ENABLE = {"en1": "en", "en2": "en"}
@@ -108,3 +109,39 @@ def test_a_start_waits_for_soft_start_which_short_pulses_stretch(one, duty, seco
     board.sleep(0.01)
     began, keys.duty = board.now(), duty
     assert (board.now() - began < 5e-5, model.currents()[0]) == (True, pytest.approx(0.02 * duty))
+
+
+def test_light_from_dark_waits_for_the_output_and_a_lit_chip_does_not(one):
+    """2.2 uF rises by 16.2 V on 1.1 A, of which 3.6 / 19.8 reach it at 80 %: 0.223 ms."""
+    given = {"leds_per_string": 6, "led_vf": 3.2, "v_in": 3.6, "c_out": "2.2uF"}
+    board, keys, _ = one("BD6586", parts=given, dimming="power", pwm_frequency="1kHz")
+    keys.duty = 1
+    keys.on()
+    took = []
+    for duty in (0, 1, 1):
+        board.sleep(0.01)
+        began, keys.duty = board.now(), duty
+        took.append(board.now() - began)
+    assert took == pytest.approx([0, 0.223e-3, 0], abs=5e-6)
+
+
+@pytest.mark.parametrize(("board", "first"), [({}, 1), ({"strings": 3}, 2), ({"outputs_per_string": 2}, 1)])
+def test_its_strings_are_numbered_as_its_outputs(one, board, first):
+    _, keys, model = one("BD6586", **board)
+    assert keys._steps.wiring.first_string == string_numbers(model)[0] == first
+
+
+def test_a_dac_cannot_go_below_0_volts_for_more_current(one):
+    _, keys, _ = one("BD6586", pins={"iset": DAC}, parts={"r_iset": "470k", "r_dac": "24k"})
+    assert keys.current_range[1] == pytest.approx(800 * (0.6 / 470e3 + 0.6 / 24e3))
+
+
+@pytest.mark.usefixtures("reopening")
+def test_an_adopted_chip_has_had_its_soft_start(board_file):
+    path = board_file(keys=chip("BD6586"))
+    with rohmled.open(path, keep=True) as board:
+        board["keys"].duty = 1
+        board["keys"].on()
+    with rohmled.open(path, attach=True) as board:
+        began, board["keys"].duty = board.now(), 0.5
+        assert board.now() - began < 1e-4

@@ -1,8 +1,10 @@
 import math
+from unittest import mock
 
 import pytest
 
 import rohmled
+from rohmled.sim.clock import VirtualClock
 from tests.rigs.boards import chip, parts
 from tests.rigs.spies import high_pins, order, pin_changes, seconds_between
 
@@ -233,3 +235,56 @@ def test_each_event_lists_the_true_cause(one, fault, pins):
     model.inject(*fault)
     board.sleep(1)
     assert {event.pin for event in dash.status().faults if fault[0] in event.causes} == pins
+
+
+def test_a_pwm_period_as_long_as_the_long_dark_is_warned_of(one):
+    """3.7k is 2.189 MHz, at which 70 ms x 300 kHz / f is 9.593 ms."""
+    one("BD81A74", parts={"r_rt": "3.7k"}, pwm_frequency=105)
+    with pytest.warns(rohmled.BoardWarning, match=r"9\.593 ms between pulses.*use 104\.3 Hz or more"):
+        one("BD81A74", parts={"r_rt": "3.7k"}, pwm_frequency=104)
+
+
+def test_staying_dark_restarts_nothing(one):
+    board, dash, model = one("BD81A74")
+    dash.on()
+    board.sleep(1)
+    changes, dash.duty = pin_changes(model), 0
+    assert changes == []
+
+
+class PausingPwm:
+    """As an FTDI adapter's: a write that starts the pulses is late, and returns after their first period."""
+
+    frequency, steps = 100, 1000
+
+    def __init__(self, clock, late):
+        self.clock, self.late, self.pause = clock, late, 0
+
+    def write(self, duty):
+        self.clock.sleep(self.late + 0.01 if duty or self.late > 1 else 0)
+
+    def take_longest_pause(self):
+        pause, self.pause = self.pause, 0
+        return pause
+
+
+def on_a_late_adapter(late=0.0, duty=0.5, **parts):
+    clock = VirtualClock()
+    pwm = PausingPwm(clock, late)
+    dash = rohmled.BD81A74(en=mock.Mock(), pwm=pwm, clock=clock, r_iset=100e3, **parts)
+    dash.duty = duty
+    dash.on()
+    return dash, pwm
+
+
+@pytest.mark.parametrize("parts", [{}, {"r_rt": 27e3}])
+@pytest.mark.parametrize(("gap", "stopped"), [(0.069, False), (0.071, True)])
+def test_a_gap_of_70_ms_may_have_stopped_it(parts, gap, stopped):
+    dash, pwm = on_a_late_adapter(**parts)
+    pwm.pause = gap - 0.01  # after a period that may have been nearly all low
+    assert bool(dash.status().faults) == stopped
+    assert bool(on_a_late_adapter(gap - 0.002, **parts)[0].status().faults) == stopped  # EN rose 2 ms before
+
+
+def test_a_slow_adapter_is_no_fault_while_it_stays_dark():
+    assert on_a_late_adapter(late=2, duty=0)[0].status().faults == ()

@@ -160,3 +160,15 @@ def test_it_is_starting_while_its_output_rises_at_the_duty_in_use(one):
     panel.set_duties([1] + [0] * 7)
     board.sleep(0.005)
     assert (panel.status().state, any(model.currents())) == ("ok", True)
+
+
+def test_recover_waits_for_an_output_that_an_open_string_left_charged(one):
+    board, panel, model = one("BD9202")
+    lit(board, panel, 1 / 1024)
+    model.inject("led_open", 2)
+    board.sleep(0.2)
+    model.clear()
+    panel.duty = 1
+    panel.recover()
+    board.sleep(1)
+    assert panel.status().state == "ok"

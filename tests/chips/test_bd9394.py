@@ -1,8 +1,11 @@
+import math
+from itertools import pairwise
+
 import pytest
 
 import rohmled
 from rohmled.sim.analog import Mcp4822Model
-from tests.rigs.boards import DAC, parts
+from tests.rigs.boards import DAC, chip, parts
 from tests.rigs.spies import high_time, order, pin_changes, seconds_between
 
 
@@ -269,3 +272,121 @@ def test_a_dac_that_browns_out_is_written_again(one, mocker):
     assert model.currents()[0] == pytest.approx(0.1483, rel=1e-3)
     board.sleep(0.5)
     assert model.currents()[0] == pytest.approx(0.06, rel=1e-3)
+
+
+def test_a_current_that_has_just_fallen_still_rises_in_steps(one):
+    board, lamp, model = one(
+        "BD9394", pins={"nadim": DAC}, parts=ESTIMATED | MEASURED | {"leds_per_string": 14}
+    )
+    lamp.duty, lamp.current = 0.006, 0.12
+    lamp.on()
+    board.sleep(2)
+    lamp.current = 0.05
+    lamp.current = 0.12
+    board.sleep(1)
+    assert model.currents() == pytest.approx([0.006 * 0.12] * 4, rel=1e-3)
+
+
+def test_with_stb_tied_a_second_on_has_no_soft_start_to_count_on(one):
+    board, lamp, model = one(
+        "BD9394", pins={"stb": "high"}, parts=MEASURED | {"c_ss": "470nF", "t_rise": "24ms"}
+    )
+    lamp.duty = 0.05
+    for call in (lamp.on, lamp.off, lamp.on):
+        call()
+        board.sleep(3)
+    assert all(model.currents())
+
+
+@pytest.mark.parametrize("divider", [{}, DIVIDER])
+def test_an_adopted_chips_current_falls_in_steps_too(board_file, reopening, divider):
+    given = ESTIMATED | divider | {"c_out": "220uF", "led_resistance": 6}
+    path = board_file(lamp=chip("BD9394", pins={"nadim": DAC}, parts=given, current="120mA"))
+    with rohmled.open(path, keep=True) as board:
+        board["lamp"].duty = 0.01
+        board["lamp"].on()
+        board.sleep(1)
+    with rohmled.open(path, attach=True) as board:
+        board["lamp"].current = 0.05
+        board.sleep(1)
+        assert board.sim["lamp"].currents() == pytest.approx([0.01 * 0.05] * 4, rel=1e-3)
+
+
+STEEP = ESTIMATED | DIVIDER | {"t_rise": "5ms", "led_resistance": 6}
+
+
+def test_a_ramp_takes_no_longer_and_no_larger_steps_than_the_output_needs(one):
+    """The string has 72 ohms. At its lowest current, 47.1 mA, the boost adds 6.99 V."""
+    board, lamp, model = one("BD9394", pins={"nadim": DAC}, parts=STEEP, current="60mA")
+    lamp.duty = 0.01
+    lamp.on()
+    board.sleep(1)
+    began, changes, lamp.current = board.now(), pin_changes(model), 0.08
+    seconds = 1.15 * 5e-3 * (0.02 * 72 / 6.99) / 0.01
+    assert board.now() - began == pytest.approx(seconds, rel=0.01)
+    assert len(changes) == math.ceil(seconds / SHORTEST_DELAY_S)
+    assert board.now() - changes[-1].time == pytest.approx(seconds / len(changes), rel=0.01)
+
+    lamp.current = 0.12
+    began, changes, lamp.current = board.now(), pin_changes(model), 0.05
+    amperes = [0.12, *(5000 / 75e3 * (7.12 - change.value) / 3 for change in changes)]
+    assert all(72 * (higher - lower) < 4 - 0.555 for higher, lower in pairwise(amperes))
+    assert 47e-6 * (0.07 * 72 - 3.445) / (4 * 0.01 * 0.12) < board.now() - began < 0.15
+
+
+def test_a_current_raised_in_the_dark_needs_its_part_of_a_rise(one):
+    board, lamp, model = one("BD9394", pins={"nadim": DAC}, parts=STEEP, current="60mA")
+    lamp.duty = 1
+    lamp.on()
+    lamp.duty = 0
+    began, lamp.current = board.now(), 0.12
+    assert board.now() - began < 1e-4
+    changes, lamp.duty = pin_changes(model), 0.01
+    assert duties(changes)[0] == pytest.approx(1.15 * 5e-3 * (0.06 * 72 / 6.99) / SHORTEST_DELAY_S, rel=0.01)
+
+
+@pytest.mark.parametrize("ramps", [False, True])
+def test_a_lit_chip_takes_a_new_duty_at_once(one, ramps):
+    board, lamp, model = one(
+        "BD9394", pins={"nadim": DAC}, parts=STEEP if ramps else MEASURED, current="100mA"
+    )
+    lamp.duty = 1
+    lamp.on()
+    began, changes, lamp.duty = board.now(), pin_changes(model), 0.01
+    assert (board.now() - began < 1e-4, order(changes)) == (True, [("pwm", 0.01)])
+
+
+def test_an_unknown_output_is_taken_to_drain_quickly(one):
+    """10 uF, less a fifth, on 100k lose 1.2 % in 10 ms, which is 4.8 % of what the boost adds."""
+    board, lamp, _ = one("BD9394", parts=MEASURED)
+    lamp.duty = 1
+    lamp.on()
+    board.sleep(50)
+    lamp.duty = 0
+    board.sleep(0.005)  # and a period before it may have been dark
+    began, lamp.duty = board.now(), 1
+    assert board.now() - began == pytest.approx(1.15 * 5e-3 * 0.0477, rel=0.02)
+
+
+def test_staying_dark_restarts_nothing(one):
+    board, lamp, model = one("BD9394", parts=MEASURED | {"t_rise": "80ms"})
+    lamp.duty = 1
+    lamp.on()
+    lamp.duty = 0
+    board.sleep(100)
+    changes, lamp.duty = pin_changes(model), 0
+    assert changes == []
+
+
+@pytest.mark.usefixtures("reopening")
+def test_one_that_is_adopted_dark_may_have_had_its_soft_start(board_file):
+    path = board_file(lamp=chip("BD9394", parts=MEASURED))
+    with rohmled.open(path, keep=True) as board:
+        board["lamp"].duty = 1
+        board["lamp"].on()
+        board["lamp"].duty = 0
+        board.sleep(100)
+    with rohmled.open(path, attach=True) as board:
+        board["lamp"].duty = 0.01
+        board.sleep(1)
+        assert all(board.sim["lamp"].currents())

@@ -139,3 +139,15 @@ def test_a_shorted_string_is_among_the_causes(one):
     bar.on()
     model.inject("led_short")
     assert "led_short" in board.monitor.wait(2).causes
+
+
+@pytest.mark.parametrize(("adim", "asked", "made"), [("1V", 0.175, 0.18424), (DAC, 0.08, 0.08799)])
+def test_a_file_whose_current_leaves_the_delays_out_still_opens(one, adim, asked, made):
+    """They add half of 61.6 V / 1 mH x 0.3 us."""
+    given = {"inductor": "1mH", "v_in": 100, "leds_per_string": 12, "led_vf": 3.2, "t_delay_off": "0.3us"}
+    board = {"pins": {"adim": adim, "sel": "high"}, "parts": given}
+    with pytest.warns(rohmled.BoardWarning, match="current: with its delays"):
+        assert one("BD94062", **board, current=asked)[1].current == pytest.approx(made)
+    assert one("BD94062", **board, current=made * 1.0005)[1].current == pytest.approx(made, rel=1e-3)
+    with pytest.raises(rohmled.BoardError, match="out of reach"):
+        one("BD94062", **board, current=asked * 0.97)

@@ -62,7 +62,8 @@ def pytest_runs(path):
     shared = ["tests/driver/test_chip.py", "tests/stacks/test_five_chips.py"]
     watched = ["tests/monitor"] if chip in ("bd9202", "bd81a74", "bd94062") else []
     late = ["tests/stacks/test_late_host.py"] if chip == "bd81a74" else []
-    return [own, [*common, *watched, *late], [*shared, "-k", chip]]
+    runs = [own, [*common, *watched, *late], [*shared, "-k", chip]]
+    return [*runs, ["tests/chips/test_bd9202_diagnosis.py", "-k", QUICK]] if chip == "bd9202" else runs
 
 
 def mutants(path):

@@ -111,12 +111,12 @@ class _Steps(PwmSteps):
 
     def update(self) -> None:
         """Soft start and the output's rise are so short that the call waits for them."""
-        from_dark, pwm = not self.dimmer.lit, self.dimmer.pwm
-        self.light((facts.rise_time(self.wiring.parts) or 0.0) if from_dark else 0.0)
+        self.light(0.0 if self.dimmer.lit else facts.rise_time(self.wiring.parts) or 0.0)
         if self.duty and self._soft_start_ahead:
-            self._soft_start_ahead, period = False, 1 / pwm.frequency if pwm else 0.0
-            pulses = facts.SOFT_START_PULSES * period if self.duty * period < facts.SOFT_START_S else 0.0
-            self.due = (self.clock.now() if self.due == math.inf else self.due) + facts.SOFT_START_S + pulses
+            self._soft_start_ahead = False
+            self.due = (self.clock.now() if self.due == math.inf else self.due) + facts.SOFT_START_S
+            if self.duty < facts.SOFT_START_S * self.dimmer.frequency:
+                self.due += facts.SOFT_START_PULSES / self.dimmer.frequency
 
     def after_disable(self) -> None:
         self.wiring.set_levels(**dict.fromkeys(self.wiring.low_enables, False))

@@ -44,9 +44,9 @@ class BD81A74Steps(PwmSteps):
         return all(not isinstance(pin, str) or (pin == "high") == high for pin, high in levels)
 
     def advise(self, duty: float | None, *, afresh: bool) -> None:
-        pwm, duty = self.dimmer.pwm, self.duty if duty is None else duty
+        duty = self.duty if duty is None else duty
         amperes = facts.led_current(self.wiring.parts["r_iset"])
-        least = facts.BARE_PIN_CLOCKS / self.frequencies[0] * pwm.frequency if pwm else 0.0
+        least = facts.BARE_PIN_CLOCKS / self.frequencies[0] * self.dimmer.frequency
         if amperes > facts.SHORT_PULSES_UP_TO_A and 0 < duty < min(least, 1.0):
             problem = f"above {show(facts.SHORT_PULSES_UP_TO_A, 'A')} the datasheet promises no short pulse"
             self.advise_once(
@@ -85,8 +85,7 @@ class BD81A74Steps(PwmSteps):
 
     def update(self) -> None:
         """SCP latches if the LED pins are still low once soft start and its count are over."""
-        pwm, fastest = self.dimmer.pwm, max(self.frequencies) * _FASTEST_SHARE
-        free = facts.CYCLES_AFTER_PULSE * pwm.frequency / fastest if pwm else 0.0
+        free = facts.CYCLES_AFTER_PULSE * self.dimmer.frequency / (max(self.frequencies) * _FASTEST_SHARE)
         self.light(
             self._lack, max(0.0, self._soft_start_ends - self.clock.now()) + self.longest_dark, free=free
         )

@@ -5,10 +5,11 @@ from rohmled import hal
 from rohmled.chips.bd9202 import facts, levels
 from rohmled.chips.bd9202.port import RESET, WHAT_TO_CHECK, RegisterPort, after
 from rohmled.chips.bd9202.registers import ADDRESSES, DUTIES, LAYOUTS, PWMCNT, PWMRST
+from rohmled.chips.bd9202.rise import BoostRise
 from rohmled.driver.channels import ChannelSteps
 from rohmled.driver.current import Current, DacCurrent
 from rohmled.driver.faults import READBACK
-from rohmled.driver.rise import RISE_MARGIN, Rise
+from rohmled.driver.rise import RISE_MARGIN
 from rohmled.driver.steps import Reset
 from rohmled.driver.wiring import Wiring
 from rohmled.errors import ChipError
@@ -37,11 +38,7 @@ class BD9202Steps(ChannelSteps):
         self.rise_time = (facts.rise_time(wiring.parts) or 0.0) * RISE_MARGIN
         parts = facts.REFERENCE_PARTS | wiring.parts
         rated, dimmed_by = self.slope_range(facts.MAX_CURRENT_A)
-        self._rise, self._recharge = (
-            Rise(self.clock),
-            Recharge(parts, rated, dimmed_by),
-        )
-        self._dark_since, self._lit_at = -math.inf, 0.0  # the time, infinite while lit, and the last current
+        self._rise = BoostRise(self.clock, self.rise_time, Recharge(parts, rated, dimmed_by))
         ramp = Ramp(self.clock, parts, rated, facts.LED_SHORT_V.min - facts.LED_PIN_V.max)
         self._ramp = ramp if dimmed_by > ramp.step else None
         self._moving = False  # the output is rising or draining, so that frames alone will not do
@@ -59,7 +56,7 @@ class BD9202Steps(ChannelSteps):
             return None
         lit = self.lit_levels() if self.skipped else levels
         if self._ramp:
-            self._ramp.note(current.made or 0.0, sum(lit) / self.full)
+            self._ramp.note(current.made, sum(lit) / self.full)
         return self._planner.frames(lit + self._unconnected if self._unconnected else lit, self.port.cache)
 
     def needs_load(self) -> bool:
@@ -90,8 +87,8 @@ class BD9202Steps(ChannelSteps):
 
     def hold_current_up(self) -> None:
         """Before any light, where the current fell in the dark and the output is still charged."""
-        if self._floor() > (self.current.made or math.inf):
-            self.apply_current()
+        if (floor := self._floor()) > (self.current.made or math.inf):
+            self.current.apply(floor, floor)
 
     def apply_current(self) -> None:
         self.note_light()  # also for a chip that was adopted lit
@@ -103,23 +100,14 @@ class BD9202Steps(ChannelSteps):
     def note_light(self) -> None:
         """Keep account of the output, after any change of the registers or the current."""
         lit = self.string_levels(self.port.cache)
-        made, now = self.current.made or 0.0, self.clock.now()
-        self._rise.run(0.0)
-        if any(lit):
-            lost = self.rise_time * self._recharge.share(
-                max(0.0, now - self._dark_since), made - self._lit_at
-            )
-            self._rise.begin(min(self.rise_time, self._rise.left + lost))
-            self._lit_at = made
-        self._dark_since = math.inf if any(lit) else min(self._dark_since, now)
-        self.steady_at, self.due = self._rise.run(max(lit) / self.full), math.inf
-        self._moving = self._rise.left > 0 or bool(self.rise_time and not any(lit))
+        self.steady_at, self.due = self._rise.follow(max(lit) / self.full, self.current.made), math.inf
+        self._moving = not self._rise.is_up
         if self._ramp:
-            self._ramp.note(made, sum(lit) / self.full)
-            fall = -self.current.pending_change() if made and not self.trial else 0.0
-            if fall > 0:
-                self.due = self._ramp.next_step_at(fall) if any(lit) else self.due
-            self._moving |= fall > 0 or self._ramp.floor() > made
+            self._ramp.note(self.current.made, sum(lit) / self.full)
+            fall = -self.current.pending_change()
+            if fall > 0 and any(lit) and self.current.made and not self.trial:
+                self.due = self._ramp.next_step_at(fall)
+            self._moving |= self._ramp.floor() > self.current.made
 
     def _floor(self) -> float:
         """A diagnosis has its own way with a charged output: it tries again."""
@@ -171,7 +159,8 @@ class BD9202Steps(ChannelSteps):
         else:
             self.port.trusted = True
         self.port.cache, self.levels = found, self.string_levels(found)
-        self._dark_since, self._lit_at = (math.inf, math.inf) if any(self.levels) else (-math.inf, 0.0)
+        if any(self.levels):
+            self._rise.found_lit()
         return True
 
     def invalidate_cache(self) -> None:

@@ -25,10 +25,13 @@ class BD9394Steps(PwmSteps):
         parts = wiring.parts
         self._rise = (facts.rise_time(parts) or 0.0) * RISE_MARGIN
         self._delay = facts.shortest_latch_time(parts.get("r_rt"))
-        self._soft_start = facts.soft_start_range(parts.get("c_ss", 0.0))
+        c_ss = parts.get("c_ss", 0.0)
+        self._soft_start, longest = facts.soft_start_range(c_ss)
+        # An output whose rise we do not know may take the longest soft start.
+        self._steady_after = facts.soft_start_time(c_ss) if self._rise else longest
         self._tied = wiring.enables["stb"] is None
         self._fresh = True  # not lit since STB rose, so that soft start lies ahead
-        self._charged_for = 0.0  # the current at the last light
+        self._charged_for = math.inf  # the current at the last light
         unknown = {"c_out": facts.UNKNOWN_C_OUT_F}
         if output.divider_ohms(parts) is None:
             parts = parts | {"r_ovp_top": facts.UNKNOWN_DIVIDER_OHM, "r_ovp_bottom": 0.0}
@@ -44,7 +47,7 @@ class BD9394Steps(PwmSteps):
         duty = self.duty if duty is None else self.dimmer.quantise(duty)
         if not duty or not (afresh or self._fresh):
             return
-        shortest = self._soft_start[0] or facts.soft_start_range(facts.TYPICAL_C_SS_F)[0]
+        shortest = self._soft_start or facts.soft_start_range(facts.TYPICAL_C_SS_F)[0]
         if facts.rise_time(self.wiring.parts) is None and duty * shortest < facts.TYPICAL_RISE_S:
             problem = f"starting at {show(duty, '%')} duty, the output may not be up when soft start ends"
             least = show_least(min(1.0, facts.TYPICAL_RISE_S / shortest), "%")
@@ -65,13 +68,11 @@ class BD9394Steps(PwmSteps):
         self.update()
 
     def update(self) -> None:
-        lack, window = self._lack(), self._delay
-        # With STB tied, soft start may be long over, so we count on it only where nothing else can work.
-        if self._fresh and (not self._tied or lack > window):
-            window = self._soft_start[0] or window
-        if self._ramp and self.duty and self._ramp.floor() > (self.current.made or math.inf):
-            self.current.apply(at_least=self._ramp.floor())  # it fell in the dark, on a charged output
-        self.light(lack, window)
+        # With STB tied, soft start may be long over.
+        window = (self._soft_start if self._fresh and not self._tied else 0.0) or self._delay
+        if self._ramp and self.duty and (floor := self._ramp.floor()) > (self.current.made or math.inf):
+            self.current.apply(floor, floor)  # it fell in the dark, on a charged output
+        self.light(self._lack(), window)
         self._note_light()
         if self._ramp and self.due == math.inf:
             self.due = self.clock.now()
@@ -92,9 +93,7 @@ class BD9394Steps(PwmSteps):
             self._note_light()
             self.current.apply(at_least=self._ramp.floor())
             self._note_light()
-            self.clock.sleep(
-                max(0.0, self._ramp.next_step_at(-self.current.pending_change()) - self.clock.now())
-            )
+            self.sleep_until(self._ramp.next_step_at(-self.current.pending_change()))
         start, change = self.current.made, self.current.pending_change()
         if start and change > 0 and self.dimmer.lit and self.duty:
             seconds = self._rise * self._recharge.share(0.0, change) / self.duty
@@ -102,7 +101,7 @@ class BD9394Steps(PwmSteps):
             for piece in range(1, pieces + 1):
                 self.current.apply(at_most=start + change * piece / pieces)
                 self.clock.sleep(seconds / pieces)
-        if self.current.pending_change() or not self.dimmer.lit:
+        if self.current.pending_change():
             self.current.apply()
         self._note_light()
 
@@ -114,22 +113,20 @@ class BD9394Steps(PwmSteps):
         if self.dimmer.lit:
             self._charged_for = self.current.made or math.inf
         if self._ramp:
-            self._ramp.note(self.current.made or 0.0, self.wiring.strings * self.dimmer.duty)
+            self._ramp.note(self.current.made, self.wiring.strings * self.dimmer.duty)
 
     def adopt(self, *, own_enable: bool) -> bool:
-        self._fresh, self._charged_for = False, math.inf  # its soft start may be over, lit or not
+        self._fresh = False  # its soft start may be over, lit or not
         return super().adopt(own_enable=own_enable)
 
     def _lack(self) -> float:
         """The seconds of PWM high that the output needs before it is up."""
-        if self._fresh or self.dimmer.lit:
-            return self._rise if self._fresh else 0.0
-        more_current = (self.current.made or 0.0) - self._charged_for
+        if self._fresh:
+            return self._rise
+        if self.dimmer.lit:
+            return 0.0
+        more_current = self.current.made - self._charged_for
         return self._rise * self._recharge.share(self.clock.now() - self.dimmer.dark_since, more_current)
 
     def _wait_for_soft_start(self) -> None:
-        """An output whose rise we do not know may take the longest soft start."""
-        c_ss = self.wiring.parts.get("c_ss", 0.0)
-        self.steady_at = self.clock.now() + (
-            facts.soft_start_time(c_ss) if self._rise else self._soft_start[1]
-        )
+        self.steady_at = self.clock.now() + self._steady_after

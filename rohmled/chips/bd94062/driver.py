@@ -2,9 +2,12 @@ from rohmled import hal
 from rohmled.chips.bd94062 import facts
 from rohmled.chips.bd94062.steps import BD94062Steps, Mode
 from rohmled.driver.chip import Chip
+from rohmled.driver.current import SAME_CURRENT
+from rohmled.driver.dimmer import PulseLimits
 from rohmled.driver.spec import Tied, flag
 from rohmled.driver.wiring import Wiring
 from rohmled.errors import BoardError, StateError, naming_errors
+from rohmled.units import show
 
 
 class BD94062(Chip):
@@ -33,14 +36,15 @@ class BD94062(Chip):
         wiring = Wiring(facts.SPEC, name, clock, strings, outputs_per_string, max_current, parts)
         wiring.required("r_cs")
         adim = wiring.analog("adim", adim)
-        wiring.dimmer("pwm", pwm, facts.PULSES[False])  # only to refuse a tied pin
+        wiring.dimmer("pwm", pwm, PulseLimits())  # only to refuse a tied pin
         with naming_errors(wiring.name, "mode", BoardError):
             qr = sel == "high" if mode is None else facts.MODES(mode) == "QR"
         with naming_errors(wiring.name, "over_duty_protection", BoardError):
             protected = dutyon != "high" if over_duty_protection is None else flag(over_duty_protection)
         wiring.logic_pins |= {"sel": sel, "dutyon": dutyon}
         wiring.watch("failb", failb, facts.FAILB_CAUSES, BD94062Steps.reset_time)
-        super().__init__(BD94062Steps(wiring, pwm, adim, Mode(qr, protected)), current)
+        steps = BD94062Steps(wiring, pwm, adim, Mode(qr, protected))
+        super().__init__(steps, None if current is None else _allowing_for_delays(steps, current))
         self._steps.warn_of_clamp()
 
     @property
@@ -78,3 +82,16 @@ class BD94062(Chip):
             steps.choose_mode(mode)
             if sequencer.running:
                 sequencer.attempt(steps.before_enable)
+
+
+def _allowing_for_delays(steps: BD94062Steps, asked: float) -> float:
+    """A board file whose `current` is out of reach by no more than QR's delay terms still opens."""
+    lowest, highest = steps.current.lowest, steps.current.highest
+    if not (isinstance(asked, float) and lowest and highest):
+        return asked
+    delays = facts.led_current(0.0, steps.wiring.parts, qr=steps.mode.qr, protected=False)
+    nearest = min(max(asked, lowest), highest)
+    if not SAME_CURRENT * asked < abs(nearest - asked) <= abs(delays) + SAME_CURRENT * asked:
+        return asked
+    steps.wiring.warn("current", f"with its delays, the board gives {show(nearest, 'A')}; write that instead")
+    return nearest

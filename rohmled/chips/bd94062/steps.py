@@ -73,7 +73,7 @@ class BD94062Steps(PwmSteps):
 
     def _note_charging(self) -> None:
         """The string lights once its own mean current has charged the output."""
-        amperes = (self.current.made or 0.0) * self.duty if self.dimmer.lit else 0.0
+        amperes = self.current.made * self.duty if self.dimmer.lit else 0.0
         self.steady_at = max(self._ready_at, self._rise.run(amperes))
 
     def after_disable(self) -> None:
