@@ -1,7 +1,7 @@
 import pytest
 
 import rohmled
-from tests.rigs.boards import DAC
+from tests.rigs.boards import DAC, chip
 from tests.rigs.spies import order, pin_changes
 
 DRIVEN = {"sel": "sel", "dutyon": "dutyon", "adim": DAC}
@@ -106,7 +106,7 @@ def test_a_change_that_would_raise_a_clamped_current_past_the_rating_is_refused(
 
 
 def test_a_tied_pin_cannot_change_the_mode(one):
-    with pytest.raises(rohmled.RangeError, match=r"pins\.sel: is tied low"):
+    with pytest.raises(rohmled.RangeError, match=r"pins\.sel: is tied low.*mode QR"):
         one("BD94062")[1].mode = "QR"
 
 
@@ -151,3 +151,53 @@ def test_a_file_whose_current_leaves_the_delays_out_still_opens(one, adim, asked
     assert one("BD94062", **board, current=made * 1.0005)[1].current == pytest.approx(made, rel=1e-3)
     with pytest.raises(rohmled.BoardError, match="out of reach"):
         one("BD94062", **board, current=asked * 0.97)
+
+
+def test_a_fixed_adim_under_the_datasheets_range_is_refused(one):
+    with pytest.raises(rohmled.BoardError, match=r"440 mV is too low; use 450 mV to 1\.5 V"):
+        one("BD94062", pins={"adim": "0.44V", "dutyon": "high"})
+
+
+@pytest.mark.parametrize("given", [{"c_out": "100uF"}, {"v_led": 60}])
+def test_half_of_what_the_output_needs_gives_no_estimate(one, given):
+    board, bar, _ = one("BD94062", parts=given)
+    bar.duty = 0.01
+    bar.on()
+    board.sleep(0.63)
+    assert bar.status().state == "ok"
+
+
+def test_a_change_of_mode_keeps_the_current_or_is_refused(one):
+    _, bar, _ = one("BD94062", pins=DRIVEN, current="400mA")
+    with pytest.raises(rohmled.RangeError, match="current: 400 mA"):
+        bar.over_duty_protection = False
+    assert (bar.over_duty_protection, bar.current) == (True, pytest.approx(0.4, rel=1e-3))
+
+
+def test_a_current_that_was_left_at_the_lowest_stays_there_in_the_next_mode(one):
+    """In QR the delays add half of 61.6 V / 1 mH x 0.3 us to 0.45 V x 0.7 / 2 ohm / 2."""
+    given = {"inductor": "1mH", "v_in": 100, "v_led": 38.4, "t_delay_off": "0.3us"}
+    _, bar, _ = one("BD94062", pins=DRIVEN, parts=given)
+    bar.mode = "QR"
+    assert bar.current == pytest.approx(0.07875 + 0.00924, rel=1e-3)
+
+
+@pytest.mark.usefixtures("reopening")
+@pytest.mark.parametrize(("mode", "protected"), [("QR", True), ("CCM", False)])
+@pytest.mark.parametrize("tied", [True, False])
+def test_attaching_finds_the_mode(board_file, mode, protected, tied):
+    levels = {"sel": "high" if mode == "QR" else "low", "dutyon": "low" if protected else "high"}
+    path = board_file(bar=chip("BD94062", pins=levels if tied else {"sel": "sel", "dutyon": "dutyon"}))
+    with rohmled.open(path, keep=True) as board:
+        bar = board["bar"]
+        bar.mode, bar.over_duty_protection, bar.duty = mode, protected, 0.25
+        bar.on()
+    with rohmled.open(path, attach=True) as board:
+        bar = board["bar"]
+        assert (bar.mode, bar.over_duty_protection, bar.status().state) == (mode, protected, "ok")
+
+
+@pytest.mark.usefixtures("reopening")
+def test_attaching_to_a_dark_chip_leaves_it_off(board_file):
+    with rohmled.open(board_file(bar=chip("BD94062")), attach=True) as board:
+        assert board["bar"].status().state == "off"
