@@ -29,7 +29,8 @@ from cosmic_ray.plugins import get_operator, operator_names
 
 ROOT = Path(__file__).parents[2]
 RESULTS = ROOT / ".mutation.json"
-TIME_LIMIT_S = 40  # a mutant that never ends has been noticed
+# A mutant that never ends has been noticed. A busy machine must not pass for one.
+CPU_LIMIT_S, DEADLOCK_S = 60, 240
 TARGETS = ("chips/*/facts.py", "chips/*/driver.py", "chips/*/steps.py", "driver/sequencer.py")
 # One opposite for each operator. The tool's other swaps, such as + to <<, only fail on a TypeError.
 OPERATORS = re.compile(
@@ -99,7 +100,8 @@ def package_copy(folder):
 def passes(path, copy):
     if child := os.fork():
         return os.waitpid(child, 0)[1] == 0
-    signal.alarm(TIME_LIMIT_S)
+    signal.setitimer(signal.ITIMER_PROF, CPU_LIMIT_S)
+    signal.alarm(DEADLOCK_S)
     for stream in (1, 2):
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
     os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
