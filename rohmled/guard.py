@@ -1,10 +1,12 @@
 """A lock that also keeps signal handlers out of a pin sequence."""
 
+import threading
 import weakref
 from collections.abc import Callable
-from functools import wraps
-from threading import Condition, RLock, get_ident
-from typing import Any, ParamSpec
+from functools import cache, wraps
+from typing import TYPE_CHECKING, Any, NoReturn, ParamSpec, Self
+
+from rohmled.errors import StateError
 
 Arguments = ParamSpec("Arguments")
 
@@ -12,20 +14,43 @@ _guards: set[weakref.ref[Any]] = set()  # a WeakSet cannot be read while another
 _deferred: dict[int, list[Callable[[], None]]] = {}  # by thread
 
 
-class Guard(type(RLock())):  # type: ignore[misc]
+class Guard:
     """Re-entrant. Drivers hold one over every sequence that must not be cut or interleaved.
 
     Entering costs no more than for a plain lock: it is the rare signal that finds out who holds what.
     """
 
-    def __init__(self) -> None:
-        super().__init__()
-        _guards.add(weakref.ref(self, _guards.discard))
+    def __new__(cls) -> Self:
+        lock: Any = type(threading.RLock())  # as of now, since gevent swaps it for one that knows greenlets
+        guard: Self = lock.__new__(_built_on(lock))
+        _guards.add(weakref.ref(guard, _guards.discard))
+        return guard
+
+    if TYPE_CHECKING:
+
+        def __enter__(self) -> bool: ...
+
+        def acquire(self, blocking: bool = True, timeout: float = -1) -> bool: ...
+
+        def release(self) -> None: ...
 
     def __exit__(self, kind: object, error: object, traceback: object) -> None:
         self.release()
         if _deferred:
             _run_deferred()
+
+    def refuse_entry(self, reason: str) -> None:
+        """For good, with a StateError, and whoever holds it."""
+
+        def refuse(_: object) -> NoReturn:
+            raise StateError(reason)
+
+        self.__class__ = type("Guard", (type(self),), {"__enter__": refuse})
+
+
+@cache
+def _built_on(lock: type) -> type:
+    return type("Guard", (Guard, lock), {})
 
 
 def when_unguarded(action: Callable[[], None]) -> None:
@@ -34,7 +59,7 @@ def when_unguarded(action: Callable[[], None]) -> None:
     A signal handler runs between any two steps of the main thread, even in the middle of a transfer.
     """
     if _holds_a_guard():
-        _deferred.setdefault(get_ident(), []).append(action)
+        _deferred.setdefault(threading.get_ident(), []).append(action)
     else:
         action()
 
@@ -61,16 +86,16 @@ def _holds_a_guard() -> bool:
     return any((guard := reference()) and _is_ours(guard) for reference in _guards.copy())
 
 
-def _is_ours(guard: Guard) -> bool:
+def _is_ours(guard: Any) -> bool:
     try:
-        Condition(guard).notify()  # which only the lock's owner may do
+        threading.Condition(guard).notify()  # which only the lock's owner may do
     except RuntimeError:
         return False
     return True
 
 
 def _run_deferred() -> None:
-    thread = get_ident()
+    thread = threading.get_ident()
     while thread in _deferred and not _holds_a_guard():
         first, *rest = _deferred.pop(thread)
         if rest:

@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -40,3 +42,29 @@ def test_an_action_that_raises_loses_no_other():
     with guard:
         pass
     assert done == [1]
+
+
+TWO_GREENLETS = """
+import sys
+if sys.argv[1] == "late":
+    import rohmled.guard
+from gevent import monkey
+monkey.patch_all()
+import gevent, rohmled.guard
+
+guard = rohmled.guard.Guard()
+
+def call(name):
+    with guard, guard:
+        print(name, end="")
+        gevent.sleep(0)
+        print(name, end="")
+
+gevent.joinall([gevent.spawn(call, name) for name in "ab"])
+"""
+
+
+@pytest.mark.parametrize("patched", ["early", "late"])
+def test_greenlets_take_turns(patched):
+    ran = subprocess.run([sys.executable, "-c", TWO_GREENLETS, patched], capture_output=True, text=True)
+    assert ran.stdout == "aabb", ran.stderr
