@@ -36,7 +36,7 @@ def run(folder):
     with (
         _Sink(simulation.clock, bench.wires, bench.buses["spi0"], serial="OURS", pace="real") as ours,
         _Sink(VirtualClock(), {}, SpiBus(), serial="PEER", pace="instant") as theirs,
-        rohmled.open(path) as board,
+        rohmled.open(path, guardian=False) as board,
     ):
         controller = SpiController()
         controller.configure(theirs.url)

@@ -37,7 +37,7 @@ def run(folder):
         _say_delays("edge, FT232H while it streams PWM, virtual time", _transport_delays(panel))
     for transport, rig in (("FT232H", _live_ftdi), ("bridge", _live_bridge)):
         path = panel_file(folder, transport, 1)
-        with rig(Simulation(load(path))) as rig_cpu, rohmled.open(path) as board:
+        with rig(Simulation(load(path))) as rig_cpu, rohmled.open(path, guardian=False) as board:
             board["row1"].on()
             idle_cpu[f"idle, {transport} less its rig, real time"] = _idle_share(board, rig_cpu)
     for name, share in idle_cpu.items():

@@ -1,5 +1,8 @@
 """Every error that rohmled raises. Each also inherits the built-in that fits it."""
 
+import sys
+import warnings
+
 
 class Error(Exception):
     """The root of all rohmled errors."""
@@ -70,6 +73,14 @@ class ShutdownError(AdapterError):
 
 class BoardWarning(_Placed, UserWarning):
     """The call went ahead, but the datasheet advises against it on this board."""
+
+
+def warn(problem: str, *, chip: str | None = None, key: str | None = None) -> None:
+    """At the line of the user's program that called us."""
+    frame, level = sys._getframe(), 1  # noqa: SLF001 (inspect is slow to import)
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("rohmled."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(BoardWarning(problem, chip=chip, key=key), stacklevel=level)
 
 
 class naming_errors:  # noqa: N801

@@ -8,6 +8,7 @@ import rohmled
 from rohmled.board import simulation
 from rohmled.sim.model import Model
 from tests.rigs.boards import board_text, chip
+from tests.rigs.stacks import no_guardian
 
 hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 hypothesis.settings.load_profile("seeded")
@@ -28,6 +29,12 @@ def no_violation_goes_unnoticed(request, monkeypatch):
     yield
     expected = {rule for marker in request.node.iter_markers("provokes") for rule in marker.args}
     assert {rule for rule, _ in recorded} == expected, recorded[:5]
+
+
+@pytest.fixture(autouse=True, scope="session")
+def only_child_programs_have_guardians():
+    with no_guardian():
+        yield
 
 
 @pytest.fixture

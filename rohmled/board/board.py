@@ -80,6 +80,7 @@ class Board(ByName[Chip | Any]):
 
     def sleep(self, seconds: float) -> None:
         """Let time pass on the board's clock. A simulation takes next to no real time for it."""
+        self._lifetime.require_own()
         with naming_errors("board", "sleep"):
             duration = DURATION(seconds)
         self._lifetime.scheduler.wait(threading.Event(), duration)

@@ -12,7 +12,7 @@ from rohmled.board import exits
 from rohmled.board.assemble import assemble, assemble_panel
 from rohmled.board.file.description import Description
 from rohmled.driver.chip import sequencer_of
-from rohmled.errors import AbsentError, AdapterError, ShutdownError
+from rohmled.errors import AbsentError, AdapterError, ShutdownError, StateError
 from rohmled.guard import Guard, despite_interrupt
 from rohmled.monitor.watcher import Watcher
 from rohmled.transports.adapter import Adapter
@@ -21,10 +21,16 @@ if TYPE_CHECKING:
     from rohmled.light.panel import Panel
     from rohmled.sim.model import Model
     from rohmled.sim.trace import Trace
+    from rohmled.transports.guardian.adapter import GuardedAdapter
 
 log = logging.getLogger(__name__)
 
 Step = Callable[[], None]
+
+_INHERITED = (
+    "this process is a fork, and the board belongs to its parent, which would not see what a child changed. "
+    "Drive it from the parent, or close it there and open it here"
+)
 
 
 class Lifetime:
@@ -45,9 +51,10 @@ class Lifetime:
         self.watcher = Watcher(self._sequencers, scheduler)
         self.models: Mapping[str, Model] | None = None
         self.trace: Trace | None = None
+        self.guarded: list[GuardedAdapter] = []
         self._opened: list[str] = []
         self._left_to_close: deque[Step] | None = None
-        self._keep = self._only_looking = False
+        self._keep = self._only_looking = self._inherited = False
 
     @property
     def closed(self) -> bool:
@@ -59,18 +66,50 @@ class Lifetime:
             raise AbsentError(f"this board has no zones; {remedy}")
         return self._panel
 
-    def open(self, *, attach: bool, keep: bool, only_looking: bool) -> None:
+    def open(
+        self,
+        *,
+        attach: bool,
+        keep: bool,
+        only_looking: bool = False,
+        signals: bool = True,
+        guardian: bool = True,
+    ) -> None:
         self._keep, self._only_looking = keep, only_looking
         with self.closing_on_error(), self.guard:
-            if not only_looking:
-                exits.protect(self)
-            for name, adapter in self.adapters.items():
-                log.debug("%s opens, with its outputs %s", name, "as they are" if attach else "low")
-                adapter.open(attach=attach, keep=keep)
-                self._opened.append(name)
+            exits.protect(self, signals=signals and not only_looking)
+            self._open_adapters(attach=attach, keep=keep)
             for chip in self._sequencers:
                 (chip.adopt if attach else chip.open_dark)()
+            for adapter in self.guarded if guardian and not only_looking else ():
+                adapter.start_guardian()
             self.watcher.start()
+
+    def _open_adapters(self, *, attach: bool, keep: bool) -> None:
+        """One that fails does not keep the others from opening, so that closing can darken their chips."""
+        failures: list[AdapterError] = []
+        for name, adapter in self.adapters.items():
+            log.debug("%s opens, with its outputs %s", name, "as they are" if attach else "low")
+            try:
+                adapter.open(attach=attach, keep=keep)
+                self._opened.append(name)
+            except AdapterError as error:
+                if self._only_looking:
+                    raise
+                failures.append(error)
+                attach = keep = False
+        if failures:
+            raise failures[0]
+
+    def leave_to_parent(self) -> None:
+        """In a forked child. Closing is left harmless, since the child may yet run out of a `with` block."""
+        self._inherited = True
+        self.guard.refuse_entry(_INHERITED)
+        self.watcher.delivering = self.guard  # type: ignore[assignment]
+
+    def require_own(self) -> None:
+        if self._inherited:
+            raise StateError(_INHERITED)
 
     def off(self) -> None:
         with self.guard:
@@ -78,6 +117,8 @@ class Lifetime:
 
     def close(self, *, clean: bool) -> None:
         """After an interrupt, another call goes on from where this one stopped."""
+        if self._inherited:
+            return
         with self.guard:
             if self._left_to_close is None:
                 keep = self._only_looking or (self._keep and clean)

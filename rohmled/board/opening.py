@@ -9,6 +9,7 @@ from rohmled.board.file.load import load
 from rohmled.board.lifetime import Lifetime
 from rohmled.clock import SystemClock
 from rohmled.outfiles import AnyPath
+from rohmled.transports.adapter import SelfDarkening
 
 AnyLifetime = TypeVar("AnyLifetime", bound=Lifetime)
 
@@ -20,14 +21,20 @@ def open(
     trace: AnyPath | None = None,
     attach: bool = False,
     keep: bool = False,
+    signals: bool = True,
+    guardian: bool = True,
 ) -> Board:
     """Open the board that a TOML file describes, dark. Closing it turns every chip off.
 
     `simulate` runs the same file on models, and `trace` records the wires in a VCD file: on a real
     adapter, what the host sent and heard.
     `attach` adopts a running board without a flicker; `keep` leaves it lit on a clean exit.
+    `signals=False` leaves every signal to the application. `guardian=False` starts no process to darken
+    the board should this one be killed.
     """
-    return activate(prepare(load(path), simulate=simulate, trace=trace), attach=attach, keep=keep)
+    board = prepare(load(path), simulate=simulate, trace=trace)
+    lifetime_of(board).open(attach=attach, keep=keep, signals=signals, guardian=guardian)
+    return board
 
 
 def is_simulated(description: Description, simulate: bool) -> bool:
@@ -60,8 +67,16 @@ def prepare_as(
         )
         return lifetime
 
+    from rohmled.transports.guardian.adapter import GuardedAdapter
+
     clock, recording = SystemClock(), None
     adapters = {name: transports.connect(name, clock) for name in description.adapters}
+    guarded = {
+        name: GuardedAdapter(adapter, name)
+        for name, adapter in adapters.items()
+        if not isinstance(adapter, SelfDarkening)
+    }
+    adapters |= guarded
     if trace is not None:
         from rohmled.board.tracing.host_trace import HostTrace
         from rohmled.board.tracing.tapped import TappedAdapter
@@ -69,5 +84,5 @@ def prepare_as(
         recording = HostTrace(trace, description, clock)
         adapters = {name: TappedAdapter(adapter, recording, name) for name, adapter in adapters.items()}
     lifetime = kind(description, adapters, clock, simulated=False)
-    lifetime.trace = recording
+    lifetime.trace, lifetime.guarded = recording, list(guarded.values())
     return lifetime

@@ -1,8 +1,6 @@
 """The board around one chip, as its driver was told it, and the checks that every driver makes of it."""
 
-import inspect
 import math
-import warnings
 from collections.abc import Mapping
 
 from rohmled import hal
@@ -12,7 +10,7 @@ from rohmled.driver.dimmer import Dimmer, PulseLimits
 from rohmled.driver.faults import Causes, FailPin, FaultLog
 from rohmled.driver.outputs import drive
 from rohmled.driver.spec import CURRENT, PIN_VOLTAGE, ChipSpec, Tied
-from rohmled.errors import BoardError, BoardWarning, naming_errors
+from rohmled.errors import BoardError, naming_errors, warn
 from rohmled.units import quote
 
 
@@ -46,11 +44,7 @@ class Wiring:
         return BoardError(problem, chip=self.name, key=key)
 
     def warn(self, key: str | None, problem: str) -> None:
-        """At the line of the user's program that called us."""
-        frame, level = inspect.currentframe(), 1
-        while frame and frame.f_globals.get("__name__", "").startswith("rohmled."):
-            frame, level = frame.f_back, level + 1
-        warnings.warn(BoardWarning(problem, chip=self.name, key=key), stacklevel=level)
+        warn(problem, chip=self.name, key=key)
 
     def required(self, part: str, purpose: str = "it sets the current") -> float:
         if part not in self.parts:

@@ -11,6 +11,7 @@ from typing import IO, Any, cast
 
 from vcd.writer import VCDWriter
 
+from rohmled import forks
 from rohmled.outfiles import AnyPath, OutputError, reason, writable
 from rohmled.sim.clock import VirtualClock
 from rohmled.sim.wires import AnalogWire, Burst, LogicWire, SpiBus, Waveform
@@ -42,12 +43,16 @@ class _TraceFile:
     def write(self, text: str) -> None:
         if self.failure is None:
             try:
-                self._file = self._file or self.path.open("w", encoding="utf-8", newline="\n")
+                if self._file is None:
+                    self._file = self.path.open("w", encoding="utf-8", newline="\n")
+                    forks.withhold(self, self._file.fileno())  # a child would write the buffer out again
                 self._file.write(text)
             except OSError as error:
                 self.give_up(reason(error))
 
     def flush(self, *, close: bool = False) -> None:
+        if close:
+            forks.forget(self)
         if self._file:
             try:
                 (self._file.close if close else self._file.flush)()

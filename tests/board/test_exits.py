@@ -114,3 +114,107 @@ worker.join()
     ran = subprocess.run([sys.executable, "-c", script, path, trace], capture_output=True, text=True)
     assert (ran.stdout, ran.stderr) == ("lit\n", "")
     assert_lit_then_dark(signals(trace))
+
+
+EVENT_LOOP = """
+    import ctypes
+    libc, mutex = ctypes.CDLL(None), (ctypes.c_long * 16)()
+    libc.pthread_mutex_lock(mutex)
+    threading.Timer(0.1, os.kill, (os.getpid(), signal.SIGTERM)).start()
+    libc.pthread_mutex_lock(mutex)
+"""
+
+
+def test_a_signal_ends_it_dark_inside_a_c_event_loop_with_no_guardian(child):
+    assert child(EVENT_LOOP, before="import threading") == (-signal.SIGTERM, "")
+
+
+def test_a_signal_ends_process_1_which_no_default_action_does(child):
+    assert child("signal.raise_signal = id; os.kill(os.getpid(), 15); time.sleep(100)") == (143, "")
+
+
+def test_a_later_handler_that_puts_ours_back_has_had_the_signal(child):
+    then = """
+        ours = signal.signal(signal.SIGTERM, lambda *_: signal.signal(signal.SIGTERM, ours))
+        signal.raise_signal(signal.SIGTERM)
+        time.sleep(0.5)
+        print(board["BD9202"].status().state)
+    """
+    assert child(then) == (0, "ok\n")
+
+
+def test_an_interrupt_in_a_notebooks_later_cell_darkens(child):
+    then = """
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+        while any(chip.status().state != "off" for chip in board.values()):
+            time.sleep(0.01)
+    """
+    assert child(then) == (0, "")
+
+
+def test_signals_can_be_left_to_the_application(child):
+    before = """
+        import functools
+        rohmled.open = functools.partial(rohmled.open, signals=False)
+        signal.signal(signal.SIGHUP, lambda *_: print(board["BD9202"].status().state))
+    """
+    then = "signal.raise_signal(signal.SIGHUP); print(signal.getsignal(15).name, signal.set_wakeup_fd(-1))"
+    assert child(then, before=before) == (0, "ok\nSIG_DFL -1\n")
+
+
+def test_an_event_loop_keeps_its_own_signals(child):
+    before = """
+        import asyncio
+        loop = asyncio.new_event_loop()
+        loop.add_signal_handler(signal.SIGUSR1, loop.stop)
+    """
+    then = (
+        "board.close(); loop.call_soon(signal.raise_signal, signal.SIGUSR1); loop.run_forever(); loop.close()"
+    )
+    assert child(then, before=before) == (0, "")
+
+
+def test_a_signal_to_a_new_child_does_not_reach_its_parent(child):
+    then = """
+        for _ in range(20):
+            if not (worker := os.fork()):
+                time.sleep(100)
+            os.kill(worker, signal.SIGTERM)
+            assert os.waitpid(worker, 0)[1] == signal.SIGTERM
+        signal.signal(signal.SIGURG, signal.SIG_IGN)  # as if the main thread could not answer
+        time.sleep(0.3)
+        print(board["BD9202"].status().state)
+    """
+    assert child(then, before="import warnings; warnings.simplefilter('ignore')") == (0, "ok\n")
+
+
+def test_an_inherited_board_refuses_every_call_though_a_thread_was_inside_it(child):
+    then = """
+        import threading, warnings
+        from rohmled.board.board import lifetime_of
+        warnings.simplefilter("ignore")
+        (holder := threading.Thread(target=lifetime_of(board).guard.acquire)).start()
+        holder.join()
+        panel, monitor = board["BD9202"], board.monitor
+        if not os.fork():
+            for call in (
+                "panel.on()", "panel.off()", "panel.duty = 1", "panel.set_duties([1] * 8)",
+                "panel.fade(1, 1)", "panel.channels[1].duty = 1",
+                "panel.status()", "panel.recover()", "panel.diagnose()",
+                "board.off()", "board.sleep(1)", "monitor.poll()", "monitor.wait(1)", "monitor.subscribe(id)",
+            ):
+                try:
+                    exec(call)
+                    print(call)
+                except rohmled.StateError as error:
+                    assert "this process is a fork" in str(error)
+            with board:
+                sys.exit()
+        print(os.wait()[1])
+        lifetime_of(board).guard._at_fork_reinit()
+    """
+    assert child(then) == (0, "0\n")

@@ -53,8 +53,17 @@ def on_its_stack(path, **options):
             bench.wires[chip.pins["cs"].key].drive(True)  # the pull-up that such a board has
     simulation.populate()
     build = {"linux": _linux, "ftdi": _ftdi, "bridge": _bridge}[transports.scheme(adapter)]
-    with build(description, simulation, bench, options) as device, _virtual_time(simulation.clock):
+    with (
+        build(description, simulation, bench, options) as device,
+        _virtual_time(simulation.clock),
+        no_guardian(),
+    ):
         yield Rig(simulation.clock, simulation.models, bench.wires, device)
+
+
+def no_guardian():
+    """A guardian is another process, so it would look past a stand-in, for this machine's own devices."""
+    return mock.patch("rohmled.transports.guardian.adapter.GuardedAdapter.start_guardian")
 
 
 def _virtual_time(clock):

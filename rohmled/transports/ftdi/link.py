@@ -2,11 +2,13 @@
 
 import logging
 from contextlib import suppress
+from pathlib import Path
 
 import usb.util
 from pyftdi.ftdi import Ftdi
 from usb.core import Device, USBError
 
+from rohmled import forks
 from rohmled.errors import AdapterError, BoardError
 from rohmled.transports.ftdi.discovery import explain, find_device, speed_problem, translated
 from rohmled.transports.ftdi.mpsse import TICK_HZ
@@ -15,6 +17,7 @@ from rohmled.transports.ftdi.url import Address
 
 log = logging.getLogger(__name__)
 
+_NODE = "/dev/bus/usb/{:03}/{:03}"
 _USB_TIMEOUT_MS = 500
 _LATENCY_MS = 1  # how long a read waits when there is nothing to read
 
@@ -26,6 +29,7 @@ class Link:
         self._device = find_device(address)
         if self._device.bcdDevice != product.device_version:
             raise BoardError(f"{self.url}: that device is not an {product.name}")
+        others = _descriptors(self._device)  # such as the second port's
         self._ftdi = Ftdi()
         self._ftdi.timeouts = (_USB_TIMEOUT_MS, _USB_TIMEOUT_MS)
         try:
@@ -33,6 +37,7 @@ class Link:
                 if problem := speed_problem(self._device):
                     raise AdapterError(f"{self.url}: {problem}")
                 _claim(self._device, address.port - 1)
+                forks.withhold(self, *_descriptors(self._device) - others)
                 self._ftdi.open_mpsse_from_device(
                     self._device, address.port, frequency=TICK_HZ, latency=_LATENCY_MS
                 )
@@ -55,10 +60,21 @@ class Link:
 
     def close(self) -> None:
         """Leave the pins driven. `Ftdi.close` always calls the kernel's driver back, which resets them."""
+        forks.forget(self)
         try:
             usb.util.dispose_resources(self._device)
         except Exception:
             log.debug("%s: could not release the device", self.url, exc_info=True)
+
+
+def _descriptors(device: Device) -> set[int]:
+    """Those on its node, which libusb does not tell. Only Linux has one, for a child to inherit."""
+    node, found = Path(_NODE.format(device.bus or 0, device.address or 0)), set()
+    for link in Path("/proc/self/fd").glob("*"):
+        with suppress(OSError):
+            if link.readlink() == node:
+                found.add(int(link.name))
+    return found
 
 
 def _claim(device: Device, interface: int) -> None:

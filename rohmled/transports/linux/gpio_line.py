@@ -4,6 +4,7 @@ import threading
 
 import gpiod
 
+from rohmled import forks
 from rohmled.transports.linux.gpio_chips import Line
 
 _CONSUMER = "rohmled"
@@ -31,6 +32,7 @@ class RequestedLine:
 
     def _acquire(self, settings: gpiod.LineSettings) -> None:
         self._request = gpiod.request_lines(self._line.chip_path, {self._line.offset: settings}, _CONSUMER)
+        forks.withhold(self, self._request.fd)
 
     def _held(self) -> gpiod.LineRequest:
         if self._request is None:
@@ -42,6 +44,7 @@ class RequestedLine:
             return self._held().get_value(self._line.offset) is gpiod.line.Value.ACTIVE
 
     def _release(self) -> None:
+        forks.forget(self)
         request, self._request = self._request, None
         if request is not None:
             request.release()

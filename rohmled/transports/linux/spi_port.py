@@ -7,6 +7,7 @@ from typing import Any
 
 import spidev
 
+from rohmled import forks
 from rohmled.errors import RangeError
 from rohmled.transports.linux import spi_nodes, system
 from rohmled.transports.linux.spi_message import MOST_TRANSFERS, Message
@@ -40,6 +41,7 @@ class SpiPort:
             self._device = spidev.SpiDev()
             self._device.open(*spi_nodes.numbers(self.name))
             self._descriptor = self._device.fileno()
+            forks.withhold(self, self._descriptor)
 
     def require_fit(self, longest_frame: int) -> None:
         if self._device is None:
@@ -84,6 +86,7 @@ class SpiPort:
             system.ioctl(self._descriptor, _READ_MODE_REQUEST, bytearray(1))
 
     def close(self) -> None:
+        forks.forget(self)
         device, self._device, self._descriptor = self._device, None, -1
         with self.node.reporting():
             try:

@@ -11,6 +11,8 @@ import sys
 import time
 from collections.abc import Iterable
 
+from rohmled import forks
+
 if sys.platform == "linux":
     import fcntl
 
@@ -95,6 +97,7 @@ class Lock:
 
     def take(self, path: str, *, shared: bool = False) -> None:
         self._descriptor = os.open(path, os.O_RDONLY)
+        forks.withhold(self, self._descriptor)
         try:
             fcntl.flock(self._descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
         except OSError as error:
@@ -103,6 +106,7 @@ class Lock:
     def take_byte(self, path: str, index: int) -> None:
         """Lock one byte of a writable file, to stand for something that has no node of its own."""
         self._descriptor = os.open(path, os.O_WRONLY)
+        forks.withhold(self, self._descriptor)
         try:
             region = _FLOCK.pack(fcntl.F_WRLCK, os.SEEK_SET, index, 1, 0)
             fcntl.fcntl(self._descriptor, fcntl.F_OFD_SETLK, region)
@@ -110,6 +114,7 @@ class Lock:
             raise self._refusal(error) from None
 
     def release(self) -> None:
+        forks.forget(self)
         descriptor, self._descriptor = self._descriptor, None
         if descriptor is not None:
             os.close(descriptor)

@@ -7,6 +7,14 @@ import pytest
 from tests.rigs.hil_on_stack import require_dark_and_unharmed
 from tests.rigs.real_kernel.controllers import Controllers
 from tests.rigs.real_kernel.replay import Replay
+from tests.rigs.stacks import no_guardian
+
+
+@pytest.fixture(autouse=True)
+def guardians():
+    """None, unless a test overrides this: starting one takes the emulated processor seconds."""
+    with no_guardian():
+        yield
 
 
 @contextmanager

@@ -1,8 +1,11 @@
+from types import SimpleNamespace
+
 import pytest
 
 from rohmled.errors import AdapterError
 from rohmled.sim.wires import HIGH, LOW
 from rohmled.transports import ftdi
+from rohmled.transports.ftdi import link
 
 
 def test_outputs_go_low_in_the_order_of_their_claims(make_bench):
@@ -142,3 +145,9 @@ def test_a_close_that_finds_the_device_gone_says_so_and_releases_it(bench):
     with pytest.raises(AdapterError, match="unplugged"):
         bench.adapter.close(keep=False)
     assert not bench.device.handles
+
+
+def test_the_descriptors_on_a_devices_node_are_found_for_a_fork_to_drop(tmp_path, monkeypatch):
+    monkeypatch.setattr(link, "_NODE", f"{tmp_path}/{{:03}}-{{:03}}")
+    with (tmp_path / "001-004").open("w") as node, (tmp_path / "001-005").open("w"):
+        assert link._descriptors(SimpleNamespace(bus=1, address=4)) == {node.fileno()}
