@@ -31,6 +31,8 @@ from tests.rigs.micropython_bridge_chip import Rp2040
 from tests.rigs.tools import require
 
 FIRMWARE = Path(__file__).parents[2] / "firmware_bridge"
+# As released, byte for byte. Picos in the field run it, so never edit it.
+REVISION_1 = Path(__file__).with_name("micropython_bridge_revision_1")
 UNAME = ("Raspberry Pi Pico with RP2040", "1.23.0")
 USB_LATENCY_S = 0.5e-3  # each way
 
@@ -88,7 +90,7 @@ class Pico:
         self.watchdog_resets = 0
         self._command = command
         self._process = self._pty = self._waiting = None
-        self._timer_due = self._hung = self._running = False
+        self._timer_due = self._stirred = self._hung = self._running = False
         self._inbox, self._outbox = bytearray(), bytearray()
 
     def plug(self):
@@ -149,13 +151,15 @@ class Pico:
         if self._process:
             self._process.kill()
         self._process = self._waiting = None
-        self._timer_due = self._hung = False
+        self._timer_due = self._stirred = self._hung = False
         self._inbox.clear()
         self._outbox.clear()
         self.chip.reset()
 
-    def _on_timer(self):
-        self._timer_due = True
+    def _on_timer(self, starved):
+        """Starved, the firmware runs its hard interrupts and not the timer's callback."""
+        self._timer_due |= not starved
+        self._stirred = True
         self._run()
 
     def _on_watchdog(self):
@@ -175,17 +179,18 @@ class Pico:
             self._running = False
 
     def _wake(self):
-        terminator, limit, whole = self._waiting
-        count = self._inbox.find(terminator, 0, limit) + 1 or min(limit, len(self._inbox))
-        if whole and count < limit and terminator not in self._inbox:
-            count = 0
-        if not count and not self._timer_due:
+        count = self._readable(*self._waiting) if self._waiting else 0  # a blocked write reads nothing
+        if not count and not self._stirred:
             return False
         self._process.type(self._inbox[:count])
         del self._inbox[:count]
         self._waiting = None
         self._answer(count)
         return True
+
+    def _readable(self, terminator, limit, whole):
+        count = self._inbox.find(terminator, 0, limit) + 1 or min(limit, len(self._inbox))
+        return 0 if whole and count < limit and terminator not in self._inbox else count
 
     def _serve_calls(self):
         answer = None
@@ -200,7 +205,7 @@ class Pico:
         self._answer(answer)
 
     def _answer(self, answer):
-        timer_due, self._timer_due = self._timer_due, False
+        timer_due, self._timer_due, self._stirred = self._timer_due, False, False
         self._process.answer([answer, self.chip.now_us(), self.chip.take_edges(), timer_due])
 
 

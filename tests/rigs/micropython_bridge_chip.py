@@ -10,6 +10,11 @@ from rohmled.sim.wires import HIGH, LOW, Burst, OpenDrainWire, Waveform
 
 INTERRUPT_LATENCY_S = 25e-6
 
+_INTERRUPT_S = 70e-6  # what the firmware's handler takes on an emulated RP2040
+_STARVING_LOAD = 0.95  # the share of the time in handlers that leaves none for a timer's callback
+_USB_BUFFERED_BYTES = 320  # TinyUSB's FIFO, and one packet in the endpoint
+_SLICES_STOPPED_BY_SOFT_REBOOT = 4
+
 _PWM_BASE, _SLICE_BYTES, _SLICES = 0x40050000, 0x14, 8
 _WATCHDOG_CTRL, _WATCHDOG_ENABLE = 0x40058000, 1 << 30
 _REGISTERS = {0x00: ("csr", 0x1), 0x04: ("div", 0xFFF), 0x08: ("ctr", 0xFFFF), 0x0C: ("cc", 0xFFFFFFFF)}
@@ -81,6 +86,7 @@ class Rp2040:
         self.complaints = []
         self.identity = "E6605838"
         self.boot_clock_hz = 125_000_000
+        self.usb_room = None  # in bytes, while the host's end takes none
         self._clock, self._bus = clock, bus
         self._on_timer, self._on_watchdog = on_timer, on_watchdog
         self._wires = {number: wires[f"GP{number}"] for number in range(30) if f"GP{number}" in wires}
@@ -116,8 +122,21 @@ class Rp2040:
         self._functions[number] = function
         self.refresh()
 
-    def set_pull_up(self, number, on):
-        self._pull_ups[number] = on
+    def set_pulls(self, number, up, down):
+        self._pull_ups[number], self._pull_downs[number] = up, down
+
+    def soft_reboot(self):
+        """Pins keep their functions, and a slice that is stopped keeps its level."""
+        for pwm_slice in self._slices[:_SLICES_STOPPED_BY_SOFT_REBOOT]:
+            pwm_slice.write("csr", 0)
+        self._triggers.clear()
+
+    def usb_take(self, count):
+        """How many of these bytes USB has room for."""
+        if self.usb_room is not None:
+            count = min(count, self.usb_room)
+            self.usb_room -= count
+        return count
 
     def put(self, number, high):
         self._levels[number] = high
@@ -182,6 +201,12 @@ class Rp2040:
 
     # For the rig.
 
+    def stall_usb(self, stalled=True):
+        self.usb_room = _USB_BUFFERED_BYTES if stalled else None
+
+    def is_as_after_reset(self, number):
+        return self._functions.get(number, "input") == "input" and self._pull_downs.get(number, True)
+
     def reset(self):
         for pwm_slice in self._slices:
             pwm_slice.halt()
@@ -190,7 +215,7 @@ class Rp2040:
         self._hertz, self._started_at = self.boot_clock_hz, self._clock.now()
         self._slices = [_Slice(self, self._clock) for _ in range(_SLICES)]
         self._functions, self._levels, self._pull_ups, self._triggers, self._flags = {}, {}, {}, {}, {}
-        self._edges = []
+        self._pull_downs, self._edges, self._interrupts = {}, [], 0
         self.refresh()
 
     def now_us(self):
@@ -205,7 +230,8 @@ class Rp2040:
 
     def _tick(self, period_ms):
         self.set_timer(period_ms)
-        self._on_timer()
+        load, self._interrupts = self._interrupts * _INTERRUPT_S / (period_ms / 1e3), 0
+        self._on_timer(starved=load > _STARVING_LOAD)
 
     def _pwm_register(self, address):
         index, offset = divmod(address - _PWM_BASE, _SLICE_BYTES)
@@ -231,4 +257,5 @@ class Rp2040:
 
     def _interrupt(self, number):
         if flags := self._flags.pop(number, 0):
+            self._interrupts += 1
             self._edges.append([number, flags, self.get(number), self.now_us()])

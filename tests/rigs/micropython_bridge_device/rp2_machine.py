@@ -3,6 +3,7 @@
 The checks and the arithmetic follow ports/rp2/machine_*.c. Whatever is not here is an AttributeError.
 """
 
+import micropython
 from wire import State, ask, tell
 
 _PWM_BASE, _SLICE_BYTES = 0x40050000, 0x14
@@ -63,7 +64,7 @@ class Pin:
             self(value)
         if mode is not None:
             tell("set_function", number, "output" if mode == Pin.OUT else "input")
-            tell("set_pull_up", number, pull == Pin.PULL_UP)
+            tell("set_pulls", number, pull == Pin.PULL_UP, pull == Pin.PULL_DOWN)
 
     def __call__(self, value=None):
         if value is not None:
@@ -75,7 +76,11 @@ class Pin:
             if handler and not hard:
                 raise NotImplementedError("the stand-in has only hard interrupts")
             _irqs[self._number].handler = handler
+            if State.interrupt:  # the real one allocates nothing
+                micropython.heap_unlock()
             tell("set_trigger", self._number, trigger if handler else 0)
+            if State.interrupt:
+                micropython.heap_lock()
         return _irqs[self._number]
 
 

@@ -7,6 +7,7 @@ import rp2_machine
 from wire import ask, now_us, tell
 
 _TICKS_PERIOD = 1 << 30
+_USB_TIMEOUT_US = 500_000  # MICROPY_HW_USB_CDC_TX_TIMEOUT
 _RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n>"
 _RUN_MAIN = "if 'main.py' in files(): exec(open('main.py').read())"
 _write = sys.stdout.buffer.write
@@ -29,14 +30,24 @@ class Time:
 class Console:
     """`sys` and `micropython`. It waits on the chip until a read of the real standard input cannot block."""
 
-    stdout = sys.stdout
     interrupt = 3
 
     def __init__(self):
-        self.stdin = self.buffer = self
+        self.stdin = self.stdout = self.buffer = self
 
     def kbd_intr(self, character):
         self.interrupt = character
+
+    def write(self, data):
+        """As USB's: it waits for room while timers run, and at last drops what is left."""
+        sent, until = 0, now_us() + _USB_TIMEOUT_US
+        while True:
+            count = ask("usb_take", len(data) - sent)
+            _write(data[sent : sent + count])
+            sent += count
+            if sent == len(data) or now_us() >= until:
+                return sent
+            ask("wait")
 
     def readline(self, limit):
         while not ask("wait", 10, limit, True):
@@ -91,6 +102,7 @@ def raw_repl(keys):
         elif key == 1:
             _write(_RAW_BANNER)
         elif key == 4 and not source:
+            tell("soft_reboot")
             _write(b"OK\r\nMPY: soft reboot\r\n" + _RAW_BANNER)
         elif key == 4:
             _write(b"OK")
@@ -111,6 +123,7 @@ def repl():
         if key == 1:
             raw_repl(keys)
         if key == 4:
+            tell("soft_reboot")
             _write(b"MPY: soft reboot\r\n")
             run_main()
         else:

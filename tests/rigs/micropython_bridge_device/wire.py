@@ -50,6 +50,6 @@ def ask(*call):
 
 
 def now_us():
-    if State.now_us is None:
+    while State.now_us is None:  # a timer's callback may take more time
         ask("nothing")
     return State.now_us
