@@ -32,6 +32,8 @@ _WATCHDOG_CTRL = 0x40058000
 def start() -> None:
     if "RP2040" not in os.uname().machine:
         raise OSError("the rohmled bridge needs an RP2040")
+    for number in PINS:  # a soft reboot leaves them as the last program had them
+        Pin(number, Pin.IN, Pin.PULL_DOWN)
     if machine.freq() != _CLOCK_HZ:
         machine.freq(_CLOCK_HZ)
 

@@ -15,6 +15,7 @@ from rohmled.transports.bridge.link import Link, SilenceError
 from rohmled.transports.bridge.port import Port
 from rohmled.transports.bridge.protocol import Kind, Status
 from rohmled.transports.bridge.url import Address
+from rohmled.transports.bridge.wiring import PINS
 
 _PACKAGE = "rohmled_bridge"
 _OUR_MAIN = "# rohmled bridge"
@@ -23,8 +24,13 @@ _MPREMOTE_S = 120
 _START_S = 10.0  # the Pico compiles the firmware at each start
 _SOFT_REBOOT = b"\x03\x04"  # Ctrl-C and Ctrl-D
 
+# mpremote's soft reboot can freeze a program's PWM high, so the pins cannot wait for the copy to end.
 _LOOK = f"""
 import json, os
+if "RP2040" in os.uname().machine:
+    from machine import Pin
+    for number in {sorted(PINS)}:
+        Pin(number, Pin.IN, Pin.PULL_DOWN)
 files = os.listdir()
 ours = "main.py" in files and open("main.py", "rb").read({len(_OUR_MAIN)}) == b"{_OUR_MAIN}"
 print(json.dumps([os.uname().machine, os.uname().release, files, ours]))

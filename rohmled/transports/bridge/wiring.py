@@ -8,7 +8,8 @@ from rohmled.transports.bridge import protocol
 from rohmled.transports.bridge.protocol import Role
 from rohmled.units import quote, show
 
-_PINS = frozenset((*range(23), 26, 27, 28))
+PINS = frozenset((*range(23), 26, 27, 28))
+
 _BUS_PINS = {18: "SCK", 19: "MOSI", 16: "MISO"}
 _PWM_SLICES = 8
 _PWM_RANGE_HZ = (20.0, 5e6)
@@ -82,7 +83,7 @@ class Wiring:
 
     def _find_free(self, name: str) -> int:
         match = re.fullmatch(r"GP([0-9]{1,2})", name.upper())
-        if not match or match[1] not in map(str, _PINS):
+        if not match or match[1] not in map(str, PINS):
             raise BoardError(f"the Pico has no pin {quote(name)}; use GP0 to GP22, or GP26 to GP28")
         pin = int(match[1])
         if pin in self._claims:
