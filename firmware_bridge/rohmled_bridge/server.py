@@ -63,8 +63,7 @@ class Server:
             self._busy = True
             timer.deinit()
             micropython.kbd_intr(_CTRL_C)
-            self._give_up()
-            self._wiring.make_safe()
+            self._darken()
             self._wiring.release()
 
     def _on_timer(self, timer: machine.Timer) -> None:
@@ -82,11 +81,16 @@ class Server:
     def _give_up(self) -> None:
         session = self._session
         if session.live and session.armed:
-            try:
-                self._wiring.run(session.last_words)
-            finally:
-                self._wiring.make_safe()
+            self._darken()
         session.timed_out, session.live = session.live, False
+
+    def _darken(self) -> None:
+        """The last words outlast their session, since a board that it kept lit still needs them."""
+        last_words, self._session.last_words = self._session.last_words, []
+        try:
+            self._wiring.run(last_words)
+        finally:
+            self._wiring.make_safe()
 
     def _serve(self, message: bytes | None) -> None:
         if message is None or message[0] & protocol.REPLY:  # a port that is not yet raw echoes our replies
@@ -114,7 +118,7 @@ class Server:
             return BUSY, pack("<H", max(0, self._session.ms_left()))
         if kind == protocol.OPEN:
             return self._open(name, sequence, body)
-        self._wiring.make_safe()
+        self._darken()
         self._quitting = True
         return DONE, b""
 
@@ -133,6 +137,7 @@ class Server:
         if not attach:
             self._wiring.make_safe()
         if not same:
+            self._session.last_words = []  # they name the old pins
             self._wiring.release()
             self._wiring = wiring
             wiring.start()
