@@ -122,10 +122,15 @@ class Pwm:
 
 
 class Inputs:
-    """Pulled-up pins, and a ring of their edges. Only interrupts move its head, and only `take` its tail."""
+    """Pulled-up pins, and a ring of their edges. Only interrupts move its head, and only `take` its tail.
+
+    A pin that finds the ring full is masked until `take`: a storm of edges would starve all else.
+    """
 
     def __init__(self) -> None:
         self._pins: dict[int, Pin] = {}
+        self._handlers: dict = {}
+        self._masked = bytearray(max(PINS) + 1)
         self._codes = bytearray(_EDGE_SLOTS)
         self._times = array("i", [0] * _EDGE_SLOTS)
         self._head = self._tail = 0
@@ -138,10 +143,13 @@ class Inputs:
                 self._put(number, 1 - level, now)
             else:
                 level = 1 if flags & Pin.IRQ_RISING else 0
-            self._put(number, level, now)
+            if not self._put(number, level, now):
+                pin.irq(None)
+                self._masked[number] = 1
 
         self._pins[number] = Pin(number, Pin.IN, Pin.PULL_UP)
-        self._pins[number].irq(on_edge, Pin.IRQ_FALLING | Pin.IRQ_RISING, hard=True)
+        self._handlers[number] = on_edge
+        self._unmask(number)
 
     def release(self) -> None:
         for pin in self._pins.values():
@@ -156,14 +164,23 @@ class Inputs:
         while self._tail != head:
             edges.append((self._codes[self._tail], self._times[self._tail]))
             self._tail = (self._tail + 1) & (_EDGE_SLOTS - 1)
+        for number in self._pins:
+            if self._masked[number]:
+                self._unmask(number)
         return edges
 
-    def _put(self, number: int, level: int, now: int) -> None:
+    def _unmask(self, number: int) -> None:
+        self._masked[number] = 0
+        self._pins[number].irq(self._handlers[number], Pin.IRQ_FALLING | Pin.IRQ_RISING, hard=True)
+
+    def _put(self, number: int, level: int, now: int) -> bool:
         following = (self._head + 1) & (_EDGE_SLOTS - 1)
-        if following != self._tail:
-            self._codes[self._head] = number | level << 7
-            self._times[self._head] = now
-            self._head = following
+        if following == self._tail:
+            return False
+        self._codes[self._head] = number | level << 7
+        self._times[self._head] = now
+        self._head = following
+        return True
 
 
 class Bus:
