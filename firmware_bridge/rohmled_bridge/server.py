@@ -12,6 +12,7 @@ from rohmled_bridge.protocol import BUSY, DONE, HEADER_BYTES, require
 from rohmled_bridge.wiring import ENTRY_BYTES, Wiring
 
 _WATCH_PERIOD_MS = 20
+_STALLED_WRITE_MS = 250  # half of what MicroPython waits for room in USB
 _CTRL_C = 3
 _OPEN_BYTES = 5
 _SEQUENCES = 1 << 16
@@ -43,7 +44,7 @@ class Server:
         self._wiring = Wiring(b"", self._watchdog)
         self._session = Session(b"", 0, [])
         self._session.live = False
-        self._busy = self._quitting = False
+        self._busy = self._quitting = self._stalled = False
 
     def run(self) -> None:
         """Returns, to the REPL, only when asked to. After a crash, a watchdog that is running restarts it."""
@@ -56,8 +57,10 @@ class Server:
                 line = sys.stdin.buffer.readline(protocol.LONGEST_LINE)  # the timer runs while this waits
                 self._busy = True
                 self._watch()
-                self._serve(protocol.decode(line))
+                reply = self._serve(protocol.decode(line))
                 self._busy = False
+                if reply:
+                    self._send(reply)
             self._watchdog.stop()
         finally:
             self._busy = True
@@ -92,9 +95,15 @@ class Server:
         finally:
             self._wiring.make_safe()
 
-    def _serve(self, message: bytes | None) -> None:
+    def _send(self, reply: bytes) -> None:
+        """It blocks if the host does not read, so the timer must be free to run."""
+        began = ticks_ms()
+        sys.stdout.buffer.write(reply)
+        self._stalled = ticks_diff(ticks_ms(), began) >= _STALLED_WRITE_MS
+
+    def _serve(self, message: bytes | None) -> bytes | None:
         if message is None or message[0] & protocol.REPLY:  # a port that is not yet raw echoes our replies
-            return
+            return None
         kind, name, body = message[0], message[1:5], message[HEADER_BYTES:]
         sequence = unpack_from("<H", message, 5)[0]
         try:
@@ -105,9 +114,10 @@ class Server:
                 answer = self._answer_owner(kind, sequence, body)
         except protocol.InvalidError as error:
             answer = protocol.INVALID, error.args[0].encode()
-        if answer:
-            header = bytes([kind | protocol.REPLY]) + message[1:HEADER_BYTES] + bytes([answer[0]])
-            sys.stdout.buffer.write(protocol.encode(header + answer[1]))
+        if not answer:
+            return None
+        header = bytes([kind | protocol.REPLY]) + message[1:HEADER_BYTES] + bytes([answer[0]])
+        return protocol.encode(header + answer[1])
 
     def _answer_anyone(self, kind: int, name: bytes, sequence: int, body: bytes) -> tuple[int, bytes]:
         if kind == protocol.HELLO:
@@ -155,7 +165,8 @@ class Server:
             return None
         if ahead and not session.live:
             return protocol.NO_SESSION, b""
-        session.heard_at = ticks_ms()
+        if not self._stalled:  # a request that queued behind a stalled reply may be from a host long dead
+            session.heard_at = ticks_ms()
         if ahead:
             session.sequence = sequence
             try:
