@@ -4,6 +4,7 @@ from binascii import a2b_base64, b2a_base64, crc32
 from struct import pack
 
 VERSION = 1
+REVISION = 2  # of this firmware; raise it, here and in the host, for a change that is worth installing
 LONGEST_LINE = 2048
 LONGEST_BODY = 1024
 

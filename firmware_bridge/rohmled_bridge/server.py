@@ -121,7 +121,8 @@ class Server:
 
     def _answer_anyone(self, kind: int, name: bytes, sequence: int, body: bytes) -> tuple[int, bytes]:
         if kind == protocol.HELLO:
-            return DONE, pack("<BB8s", protocol.VERSION, protocol.VERSION, machine.unique_id())
+            versions = protocol.VERSION, protocol.VERSION
+            return DONE, pack("<BB8sB", *versions, machine.unique_id(), protocol.REVISION)
         if kind not in (protocol.OPEN, protocol.QUIT):
             return protocol.NO_SESSION, b""
         if self._session.live:

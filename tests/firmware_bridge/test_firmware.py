@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.rigs.micropython_bridge import FIRMWARE
+from tests.rigs.micropython_bridge import FIRMWARE, REVISION_1
 from tests.rigs.micropython_bridge_bench import bridge_bench, frame, messages
 from tests.rigs.micropython_bridge_version_1 import CONVERSATION, HELLO_LINES, QUIT_LINE
 from tests.rigs.tools import require
@@ -18,6 +18,9 @@ DONE, INVALID, BUSY, NO_SESSION, TIMED_OUT = range(5)
 WIRING = "0203c800a861 010200000000 011101000000 040000000000"  # PWM on GP3, GP2, a select on GP17, the bus
 RAISE_GP2 = "01 01020100"
 WRITE = "01 021100e8030101 5a"
+LAST_WORDS = "021100e8030201 0080"
+LONG_EXCHANGE = "01 031100e8038002" + "00" * 256  # its reply has 366 characters
+HEADER_PINS = [*range(23), 26, 27, 28]
 
 
 class Host:
@@ -41,13 +44,19 @@ class Host:
         assert reply[:7] == struct.pack("<BIH", kind | 0x80, session, sequence)
         return reply[7], reply[8:]
 
-    def open(self, wiring=WIRING, **how):
-        return self.ask(OPEN, f"01 00 f401 {len(wiring.split()):02x} {wiring}", **how)[0]  # quiet for 500 ms
+    def is_answered(self):
+        """HELLO's reply may grow at its end."""
+        (reply,), (pinned,) = messages(self.send(HELLO_LINES[0])), messages(HELLO_LINES[1])
+        return reply.startswith(pinned)
+
+    def open(self, wiring=WIRING, last_words="", **how):
+        """Quiet for 500 ms."""
+        return self.ask(OPEN, f"01 00 f401 {len(wiring.split()):02x} {wiring} {last_words}", **how)[0]
 
 
 @pytest.fixture
-def bench():
-    with bridge_bench() as bench:
+def bench(request):
+    with bridge_bench(firmware=getattr(request, "param", FIRMWARE)) as bench:
         yield bench
 
 
@@ -62,13 +71,16 @@ def test_it_compiles_for_the_rp2040(source, tmp_path):
     assert (tmp_path / "out.mpy").read_bytes().startswith(b"M")
 
 
+@pytest.mark.parametrize("bench", [FIRMWARE, REVISION_1], ids=["ours", "revision 1"], indirect=True)
 def test_it_speaks_version_1(bench, host):
-    assert host.send(HELLO_LINES[0]) == HELLO_LINES[1]
+    assert host.is_answered()
     for name, request, expected in CONVERSATION:
         if name == "sample":
             bench.pull_fail(True)
             bench.stall(0.5e-3)
         (reply,) = messages(host.send(frame(request)))
+        if name == "hello":
+            reply = reply[: len(expected)]  # it may grow at its end
         if name == "sample":
             assert int.from_bytes(reply[-4:], "little") == pytest.approx(1000, abs=50)  # the edge's age
             reply = reply[:-4] + expected[-4:]
@@ -207,7 +219,7 @@ def test_random_bytes_neither_stop_it_nor_move_a_pin(bench, host):
     for alphabet in [bytes(range(256)), b"#\n=AQg+/", b"\x01\x02\x03\x04\r\n", b"#A"] * 40:
         assert host.send(bytes(chance.choices(alphabet, k=chance.randrange(5000)))) == b""
     host.send(b"\n")
-    assert host.send(HELLO_LINES[0]) == HELLO_LINES[1]
+    assert host.is_answered()
     assert bench.changes == []
 
 
@@ -237,7 +249,113 @@ def test_quit_darkens_a_kept_board_and_leaves_a_repl_that_the_watchdog_spares(be
     bench.stall(5)
     assert (bench.high_pins(), bench.pico.watchdog_resets) == (["GP17"], 0)
     host.send(b"\x04")
-    assert host.send(HELLO_LINES[0]) == HELLO_LINES[1]
+    assert host.is_answered()
+
+
+def test_it_starts_by_releasing_what_an_earlier_program_left(bench, host):
+    program = f"""
+from machine import PWM, Pin
+for number in {HEADER_PINS[:-1]}:
+    Pin(number, Pin.OUT, value=1)
+Pin(28, Pin.IN, Pin.PULL_UP)
+PWM(Pin(3), 20, duty_u16=60000)
+PWM(Pin(9), 20, duty_u16=65535)
+"""
+    host.send(QUIT_LINE)
+    assert host.send(b"\x01" + program.encode() + b"\x04\x02").endswith(b"OK\x04\x04>\r\n>>> ")
+    bench.stall(0.06)
+    assert len(bench.high_pins()) == 25
+    host.send(b"\x04")
+    assert host.is_answered()
+    assert bench.high_pins() == []
+    assert all(map(bench.pico.chip.is_as_after_reset, HEADER_PINS))
+
+
+@pytest.mark.parametrize("ends", ["kept", "timed out", "timed out unarmed"])
+def test_by_the_end_of_quit_the_last_words_have_gone_once_and_before_the_pins(bench, host, ends):
+    host.open(last_words=LAST_WORDS)
+    host.ask(RUN, "00 01020100" if ends == "timed out unarmed" else RAISE_GP2)
+    host.ask(CLOSE, "01") if ends == "kept" else bench.stall(1)
+    host.send(QUIT_LINE)
+    assert host.chip.frames == [b"\x00\x80"]
+    assert [pin for _, pin, _ in bench.changes[-3:]] == ["GP17", "GP17", "GP2"]
+
+
+def test_quit_sends_no_last_words_of_an_earlier_wiring(host):
+    host.open(last_words=LAST_WORDS)
+    host.ask(CLOSE, "00")
+    host.open("010200000000", session=2)
+    host.ask(CLOSE, "01", session=2)
+    assert host.send(QUIT_LINE).endswith(b">>> ")
+    assert host.chip.frames == []
+
+
+def storm(bench, seconds, hertz=7000):
+    for number in range(2 * round(seconds * hertz)):
+        bench.pull_fail(number % 2 == 0)
+        bench.stall(0.5 / hertz)
+
+
+def test_a_storm_of_edges_does_not_hold_up_the_time_out(bench, host):
+    host.open(WIRING + " 031c00000000")
+    host.ask(RUN, RAISE_GP2)
+    storm(bench, 0.525)
+    assert bench.high_pins() == ["GP17"]
+
+
+def test_a_storm_of_edges_does_not_starve_the_watchdog_of_a_kept_board(bench, host):
+    host.open(WIRING + " 031c00000000")
+    host.ask(RUN, RAISE_GP2)
+    host.ask(CLOSE, "01")
+    storm(bench, 1.1)
+    assert (bench.pico.watchdog_resets, bench.high_pins()) == (0, ["GP2", "GP17"])
+
+
+def test_after_each_storm_edges_are_caught_again(bench, host):
+    host.open(WIRING + " 031c00000000")
+    for _ in range(2):
+        storm(bench, 0.05)
+        assert host.ask(RUN, "00")[1][4] == 63
+        storm(bench, 1e-3, hertz=1000)
+        news = host.ask(RUN, "00")[1]
+        assert (news[4], news[5], news[10]) == (2, 28, 128 + 28)
+
+
+@pytest.mark.parametrize("repeats", [0, 5])
+def test_a_reply_that_stalls_in_usb_does_not_hold_up_the_time_out(bench, host, repeats):
+    assert host.ask(OPEN, f"01 00 2003 04 {WIRING}")[0] == DONE  # quiet for 800 ms
+    host.ask(RUN, RAISE_GP2)
+    bench.pico.chip.stall_usb()
+    last_sent = bench.clock.now()
+    host.send(frame(bytes.fromhex("02 01000000 0900" + LONG_EXCHANGE)) * (1 + repeats))
+    bench.stall(4)
+    fell_at, pin, _ = bench.changes[-1]
+    assert (pin, bench.pico.watchdog_resets) == ("GP2", 0)
+    assert fell_at - last_sent == pytest.approx(0.8125, abs=0.0125)
+
+
+def test_a_time_out_shorter_than_a_stall_comes_in_the_middle_of_it(bench, host):
+    assert host.ask(OPEN, f"01 00 fa00 04 {WIRING}")[0] == DONE  # quiet for 250 ms
+    host.ask(RUN, RAISE_GP2)
+    bench.pico.chip.stall_usb()
+    host.send(frame(bytes.fromhex("02 01000000 0900" + LONG_EXCHANGE)))
+    bench.stall(0.275)
+    assert bench.high_pins() == ["GP17"]
+
+
+def test_a_host_that_reads_again_after_a_stall_keeps_its_session(bench, host):
+    host.open()
+    host.ask(RUN, RAISE_GP2)
+    bench.pico.chip.stall_usb()
+    bench.pico.hear(frame(bytes.fromhex("02 01000000 0300" + LONG_EXCHANGE)))
+    bench.stall(0.3)
+    bench.pico.chip.stall_usb(False)
+    bench.stall(0.02)
+    assert len(messages(bench.pico.take_output())) == 1
+    for sequence in range(4, 44):
+        assert host.ask(RUN, "01", sequence=sequence)[0] == DONE
+        bench.stall(0.05)
+    assert bench.high_pins() == ["GP2", "GP17"]
 
 
 def test_a_crash_darkens_the_board_and_the_watchdog_restarts_it(tmp_path):
@@ -253,7 +371,7 @@ def test_a_crash_darkens_the_board_and_the_watchdog_restarts_it(tmp_path):
         assert [pin for _, pin, _ in bench.changes] == ["GP3", "GP2"]
         assert "MemoryError" in bench.pico.chip.complaints.pop()
         bench.stall(1.1)
-        assert host.send(HELLO_LINES[0]) == HELLO_LINES[1]
+        assert host.is_answered()
 
 
 def test_on_another_chip_it_touches_nothing():

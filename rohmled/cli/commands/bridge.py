@@ -1,9 +1,11 @@
 import click
 
+from rohmled.cli.commands import off
 from rohmled.cli.output import say
 from rohmled.errors import AdapterError
 from rohmled.transports.bridge import install as firmware
 from rohmled.transports.bridge.port import survey
+from rohmled.transports.bridge.revisions import advice
 from rohmled.transports.bridge.url import Address, parse_url
 
 _port = click.argument("port", required=False)
@@ -29,10 +31,23 @@ def install(port: str | None) -> None:
 
 @command.command()
 @_port
-def stop(port: str | None) -> None:
+def status(port: str | None) -> None:
+    """Tell whether the firmware is worth updating. No pin moves."""
+    address = _address(port)
+    revision = firmware.installed_revision(address)
+    say(f"{address.name}: {advice(address, revision) or f'firmware revision {revision} is up to date'}")
+
+
+@command.command()
+@_port
+@click.option("--board", metavar="BOARD", help="Turn this board off first, as firmware revision 1 may not.")
+@click.pass_context
+def stop(ctx: click.Context, port: str | None, board: str | None) -> None:
     """Turn the board off, and leave the Pico at its REPL until it restarts."""
     address = _address(port)
-    if not firmware.stop(address):
+    if board:
+        ctx.invoke(off.command, path=board)
+    if not firmware.stop(address, is_dark=bool(board)):
         raise AdapterError(f"{address.name}: no bridge firmware answers, so it may be at its REPL already")
     say(f"stopped; `mpremote connect {address.port}` opens the REPL")
 

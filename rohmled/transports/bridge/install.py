@@ -11,6 +11,7 @@ from pathlib import Path
 from rohmled.clock import SystemClock
 from rohmled.errors import AdapterError, UnsupportedError
 from rohmled.extras import need
+from rohmled.transports.bridge import revisions
 from rohmled.transports.bridge.link import Link, SilenceError
 from rohmled.transports.bridge.port import Port
 from rohmled.transports.bridge.protocol import Kind, Status
@@ -87,20 +88,34 @@ def install(address: Address) -> str | None:
     return backup
 
 
-def stop(address: Address) -> bool:
+def installed_revision(address: Address) -> int:
+    """Moves no pin."""
+    with closing(Link(address, SystemClock())) as link:
+        return link.hello().revision
+
+
+def stop(address: Address, *, is_dark: bool = False) -> bool:
     """Darken the board and leave the Pico at its REPL. Returns whether the firmware was running."""
     with closing(Link(address, SystemClock())) as link:
-        if not link.is_answered():
+        if (revision := link.revision()) is None:
             return False
-        try:
-            reply = link.take_over(Kind.QUIT, b"")
-        except SilenceError:
-            if link.is_answered():
-                raise
-            return True  # its last reply was lost
-        if reply.status != Status.DONE:
-            raise link.refusal(reply)
-        return True
+        _quit(link)
+    if revision < revisions.DARKENS_AT_QUIT and not is_dark:
+        problem = f"firmware revision {revision} only lowers its pins as it stops"
+        remedy = "once the firmware runs again, `rohmled off BOARD` darkens it"
+        revisions.warn(address, f"{problem}, so a BD9202 whose EN is tied high may still be lit; {remedy}")
+    return True
+
+
+def _quit(link: Link) -> None:
+    try:
+        reply = link.take_over(Kind.QUIT, b"")
+    except SilenceError:
+        if link.revision() is not None:
+            raise
+        return  # its last reply was lost
+    if reply.status != Status.DONE:
+        raise link.refusal(reply)
 
 
 def _inspect(address: Address) -> tuple[list[str], bool]:

@@ -2,6 +2,7 @@
 
 import math
 import secrets
+from typing import NamedTuple
 
 from rohmled import hal
 from rohmled.errors import AdapterError
@@ -23,6 +24,11 @@ class SilenceError(AdapterError):
     """The port works, but no reply came. The request may or may not have run."""
 
 
+class Device(NamedTuple):
+    identity: bytes
+    revision: int  # of its firmware
+
+
 class Link:
     """One request at a time: the owner does the locking."""
 
@@ -38,8 +44,8 @@ class Link:
         self._failure = ""
         self._reopen_at = -math.inf
 
-    def hello(self, patience: float = _PATIENCE_S) -> bytes:
-        """The identity of a device that speaks our version."""
+    def hello(self, patience: float = _PATIENCE_S) -> Device:
+        """Refuses a device that does not speak our version."""
         try:
             status, body = self._ask(Kind.HELLO, b"", 0.0, patience)
         except SilenceError:
@@ -53,15 +59,14 @@ class Link:
                 f"{self.name}: the firmware speaks versions {oldest} to {newest} of the protocol, and this "
                 f"rohmled speaks {protocol.VERSION}; upgrade rohmled, or run `rohmled bridge install`"
             )
-        return bytes(identity)
+        return Device(bytes(identity), protocol.read_revision(body))
 
-    def is_answered(self) -> bool:
-        """Whether firmware of any version is there."""
+    def revision(self) -> int | None:
+        """Of firmware that speaks any version, or None if none is there."""
         try:
-            self._ask(Kind.HELLO, b"", 0.0, _PATIENCE_S)
+            return protocol.read_revision(self._ask(Kind.HELLO, b"", 0.0, _PATIENCE_S).body)
         except SilenceError:
-            return False
-        return True
+            return None
 
     def ask(self, kind: Kind, body: bytes, seconds: float = 0.0) -> Reply:
         """`seconds` is how long the work may take."""

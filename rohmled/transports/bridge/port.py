@@ -100,7 +100,8 @@ def survey() -> list[Sighting]:
         Sighting(
             f"bridge:{port.device}",
             "Raspberry Pi Pico with MicroPython"
-            + (f", serial {port.serial_number}" if port.serial_number else ""),
+            + (f", serial {port.serial_number}" if port.serial_number else "")
+            + f"; `rohmled bridge status {port.device}` tells whether its firmware needs updating",
             _access_problem(port.device),
         )
         for port in ports

@@ -9,6 +9,8 @@ from enum import IntEnum
 from typing import NamedTuple
 
 VERSION = 1
+FIRST_REVISION = 1  # of the firmware; its HELLO names none
+NEWEST_REVISION = 2  # the one in firmware_bridge/
 LONGEST_LINE = 2048
 LONGEST_BODY = 1024
 SEQUENCES = 1 << 16
@@ -107,6 +109,10 @@ class Parser:
         *lines, rest = (self._unfinished + data).split(b"\n")
         self._unfinished = rest[-LONGEST_LINE:]
         return [message for line in lines if (message := _decode(line))]
+
+
+def read_revision(hello: bytes) -> int:
+    return hello[HELLO_REPLY.size] if len(hello) > HELLO_REPLY.size else FIRST_REVISION
 
 
 def read_news(body: bytes) -> News | None:

@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from rohmled import hal
 from rohmled.errors import AdapterError, BoardError, StateError, UnsupportedError
 from rohmled.guard import Guard
-from rohmled.transports.bridge import protocol
+from rohmled.transports.bridge import protocol, revisions
 from rohmled.transports.bridge.inputs import Inputs
 from rohmled.transports.bridge.link import WATCH_PERIOD_S, Link
 from rohmled.transports.bridge.protocol import Kind, News, Reply, Status
@@ -62,7 +62,9 @@ class Session:
         self._armed = keep or not attach
         self._link = Link(self._address, self._scheduler)
         try:
-            self._identity = self._link.hello(_BOOT_S)
+            self._identity, revision = self._link.hello(_BOOT_S)
+            if advice := revisions.advice(self._address, revision):
+                revisions.warn(self._address, advice)  # before a pin moves, since a warning may be an error
             self._join(attach=attach)
             self._is_open = True
             self._worker = self._scheduler.repeat(self._keep_alive)
@@ -161,7 +163,7 @@ class Session:
 
     def _run(self, work: Work) -> bytes:
         if not self._joined:
-            if self._link.hello() != self._identity:
+            if self._link.hello().identity != self._identity:
                 raise AdapterError(f"{self._link.name} is now another device; open the board again")
             self._join(attach=True)
         reply = self._link.ask(Kind.RUN, bytes([self._armed]) + work.operations, work.seconds)

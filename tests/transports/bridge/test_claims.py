@@ -169,5 +169,6 @@ def test_the_survey_lists_picos_and_opens_none(mocker, tmp_path):
     usable, blocked = bridge.survey()
     assert (usable.adapter, usable.problem) == (f"bridge:{tmp_path}/a", None)
     assert "e661" in usable.description
+    assert f"rohmled bridge status {tmp_path}/a" in usable.description
     assert "dialout" in blocked.problem
     opened.assert_not_called()

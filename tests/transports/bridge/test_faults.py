@@ -257,6 +257,7 @@ def test_endless_chatter_ends_at_the_deadline(bench):
         bench.adapter.check()
 
 
+@pytest.mark.filterwarnings("ignore:.*firmware revision:rohmled.BoardWarning")  # a spoilt HELLO may name any
 def test_random_replies_with_a_good_crc_give_only_our_errors(bench):
     (device, _), pin, fail = bench.claim_spi(), bench.adapter.output("GP2"), bench.adapter.input(FAIL)
     fail.watch(lambda high, time: None)

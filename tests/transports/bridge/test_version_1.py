@@ -2,7 +2,7 @@
 
 import pytest
 
-from rohmled import transports
+from rohmled import BoardWarning, transports
 from rohmled.sim.clock import VirtualClock
 from rohmled.transports.adapter import SpiSettings
 from tests.rigs.micropython_bridge_bench import frame
@@ -21,7 +21,8 @@ def test_the_host_speaks_version_1(mocker):
     device, fail = adapter.spi(SpiSettings("GP17", select_high=False)), adapter.input("GP28")
     fail.watch(lambda *edge: edges.append(edge))
     adapter.send_if_host_is_lost([(device, [b"\x00\x80"])])
-    adapter.open(attach=False, keep=True)
+    with pytest.warns(BoardWarning, match="revision 1"):
+        adapter.open(attach=False, keep=True)
     enable.write(True)
     pwm.write(0.4)
     device.write([b"\x01\xa1", b"\x02\xa2"])
