@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 from rohmled.cli import main
 from rohmled.transports.adapter import Sighting
-from tests.rigs.micropython_bridge import FIRMWARE
+from tests.rigs.micropython_bridge import FIRMWARE, REVISION_1
 from tests.rigs.micropython_bridge_bench import bridge_bench
 
 
@@ -50,6 +50,33 @@ def test_install_on_a_new_pico_loses_no_file_and_starts_the_firmware(plugged_in)
         assert files(bench.pico.flash) == files(FIRMWARE) | kept
         light(bench)
         bench.adapter.close(keep=False)
+
+
+def test_install_releases_an_earlier_programs_pins_before_it_copies():
+    with bridge_bench(live=True, firmware=None) as bench:
+        bench.pico.hear(b"\x01from machine import Pin\nPin(2, Pin.OUT, value=1)\x04\x02")
+        assert bench.high_pins() == ["GP2"]
+        copied = []
+        bench.wires["GP2"].listen(lambda: copied.append(files(bench.pico.flash)))
+        bridge("install", bench.pico.port)
+        assert (copied, bench.high_pins()) == ([{}], [])
+
+
+def test_status_advises_an_update_until_it_is_installed():
+    with bridge_bench(live=True, firmware=REVISION_1) as bench:
+        assert f"run `rohmled bridge install {bench.pico.port}`" in bridge("status", bench.pico.port)
+        assert "may still be lit" in bridge("install", bench.pico.port)
+        assert bridge("status", bench.pico.port) == f"{bench.pico.url}: firmware revision 2 is up to date\n"
+
+
+def test_status_leaves_a_kept_board_lit(mocker):
+    with bridge_bench() as bench:
+        mocker.patch("rohmled.transports.bridge.install.SystemClock", return_value=bench.clock)
+        light(bench)
+        bench.adapter.close(keep=True)
+        bridge("status", bench.pico.port)
+        bench.stall(5)
+        assert bench.high_pins() == ["GP2"]
 
 
 def test_install_replaces_running_firmware_after_darkening_its_board():

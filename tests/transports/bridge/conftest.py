@@ -23,7 +23,8 @@ def solder():
         def build(path, **options):
             simulation = Simulation(load(path))
             pico = stack.enter_context(micropython_bridge(simulation, **options))
-            stack.enter_context(mock.patch("rohmled.board.opening.SystemClock", return_value=pico.scheduler))
+            for module in ("rohmled.board.opening", "rohmled.transports.bridge.install"):
+                stack.enter_context(mock.patch(f"{module}.SystemClock", return_value=pico.scheduler))
             return pico, simulation.models
 
         yield build

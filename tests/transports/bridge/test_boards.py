@@ -14,10 +14,12 @@ import rohmled
 from rohmled.board.file.load import load
 from rohmled.board.simulation import Simulation
 from rohmled.cli import main
+from tests.release.compare import RELEASE, check_out
 from tests.rigs.boards import chip
-from tests.rigs.micropython_bridge import micropython_bridge
+from tests.rigs.micropython_bridge import FIRMWARE, REVISION_1, micropython_bridge
 from tests.rigs.micropython_bridge_bench import Noise
 from tests.rigs.stacks import probed_example
+from tests.rigs.tools import lacking
 
 # Amperes in each string at full duty, from the datasheets' formulas or the file's `current`.
 LIT = {
@@ -82,6 +84,73 @@ def test_it_lights_dims_and_ends_dark(example, noisy):
         assert example.shows(0.1842)  # CIE 1931
         assert board.monitor.events == []
     assert example.shows(0)
+
+
+@every_chip
+def test_the_first_firmware_still_drives_it_and_the_open_names_the_remedy(name, tmp_path, solder):
+    example = Example(name, tmp_path, solder, firmware=REVISION_1)
+    with pytest.warns(rohmled.BoardWarning, match="`rohmled bridge install /dev/ttyACM0`") as caught:
+        board = rohmled.open(example.path)
+    assert [each.filename for each in caught if "revision 1" in str(each.message)] == [__file__]
+    with board:
+        example.light(board)
+    assert example.shows(0)
+
+
+def test_the_released_host_drives_this_firmware(tmp_path, solder):
+    (release := tmp_path / "release").mkdir()
+    try:
+        check_out(RELEASE, release)
+    except (OSError, subprocess.CalledProcessError):
+        lacking(f"a git clone that has the commit {RELEASE}")
+    example = Example("bd9202", tmp_path, solder, live=True)
+    example.path.write_text(example.path.read_text().replace("bridge:/dev/ttyACM0", example.pico.url))
+    for arguments, duty in (
+        (["set", example.path, "--duty", "50%", "--keep"], 0.5),
+        (["bridge", "stop", example.pico.port], 0),
+    ):
+        subprocess.run([sys.executable, "-m", "rohmled", *arguments], cwd=release, check=True)
+        example.pico.clock.sleep(1)
+        assert example.shows(duty)
+
+
+@pytest.mark.parametrize("name", ["bd6586"])
+def test_a_warning_of_old_firmware_that_is_an_error_moves_no_pin_and_holds_nothing(name, tmp_path, solder):
+    example = Example(name, tmp_path, solder, firmware=REVISION_1)
+    example.run("set", "--duty", "25%", "--keep")
+    with pytest.raises(rohmled.BoardWarning, match="revision 1"):
+        rohmled.open(example.path)
+    example.pico.clock.sleep(2)
+    assert example.shows(0.25)
+    example.run("off")
+
+
+@every_chip
+@pytest.mark.parametrize("before", [("set", "--duty", "25%", "--keep"), ("off",)], ids=["kept", "off"])
+def test_stop_ends_dark_and_breaks_no_rule(example, before):
+    example.run(*before)
+    example.pico.clock.sleep(1)
+    assert CliRunner().invoke(main, ["bridge", "stop", example.pico.port]).exit_code == 0
+    assert example.shows(0)
+
+
+@pytest.mark.parametrize(
+    ("firmware", "names_the_board", "stays_lit"),
+    [(FIRMWARE, False, False), (REVISION_1, True, False), (REVISION_1, False, True)],
+    ids=["ours", "revision 1 with --board", "revision 1"],
+)
+def test_stop_darkens_a_kept_bd9202_whose_enable_is_tied_high_or_says_that_it_cannot(
+    board_file, solder, firmware, names_the_board, stays_lit
+):
+    pins = {"cs": "GP17", "en": "high", "fail1": None, "fail2": None}
+    spi = {"select": "high", "frame": "R0AAAAAADDDDDDDD"}
+    path = str(board_file("bridge:pico", panel=chip("BD9202", pins=pins, spi=spi)))
+    pico, models = solder(path, firmware=firmware)
+    CliRunner().invoke(main, ["set", path, "--duty", "50%", "--keep"])
+    assert all(models["panel"].currents())
+    result = CliRunner().invoke(main, ["bridge", "stop", pico.port, *["--board", path] * names_the_board])
+    assert (result.exit_code, "stopped" in result.stdout) == (0, True)
+    assert (any(models["panel"].currents()), "may still be lit" in result.stderr) == (stays_lit, stays_lit)
 
 
 @pytest.mark.parametrize("name", ["bd81a74"])
