@@ -95,7 +95,7 @@ def ready(board, source):
 @pytest.mark.parametrize(("source", "end", "status"), ENDINGS.values(), ids=ENDINGS)
 def test_it_ends_dark_and_leaves_no_process(board, source, end, status):
     program = ready(board, source)
-    assert board.lit()
+    assert board.lit(all)
     end(program)
     said = board.aftermath(program)
     assert (board.lit(), program.returncode, "guardian" in said) == (False, status, False), said
@@ -168,7 +168,7 @@ def test_a_program_restarted_at_once_waits_for_the_guardian_and_keeps_its_light(
     finally:
         os.kill(guardian, signal.SIGCONT)
     assert second.stdout.readline() == "ready\n"
-    assert (board.aftermath(first), board.lit()) == ("", True)
+    assert (board.aftermath(first), board.lit(all)) == ("", True)
 
 
 WAITING = """
@@ -186,7 +186,7 @@ def test_a_second_program_is_refused_while_the_first_lives(board):
     ready(board, LIT + "rest()")
     second = board.start(WAITING + LIT)
     assert "is busy" in board.aftermath(second)
-    assert (second.stdout.read(), board.lit()) == ("", True)
+    assert (second.stdout.read(), board.lit(all)) == ("", True)
 
 
 @on_linux
@@ -205,7 +205,7 @@ def test_a_second_program_is_refused_while_the_first_lives(board):
     ids=["keep", "no guardian", "only looking"],
 )
 def test_the_light_is_left_alone(board, source):
-    assert (board.aftermath(board.start(source)), board.lit()) == ("", True)
+    assert (board.aftermath(board.start(source)), board.lit(all)) == ("", True)
 
 
 @pytest.mark.parametrize(("board", "options"), [(Linux, "simulate=True"), (Bridge, "")], indirect=["board"])
@@ -244,7 +244,7 @@ def test_a_channel_that_is_lost_does_not_keep_the_other_lit(board):
     (board.pwm / "pwm0/period").write_text("spoilt")
     program.kill()
     assert "the guardian of linux failed, so its LEDs may stay lit" in board.aftermath(program)
-    assert not board.lit("pwm1")
+    assert not board.lit(channel="pwm1")
 
 
 def test_a_forked_child_holds_nothing_that_its_parent_has_closed(board):
@@ -252,4 +252,4 @@ def test_a_forked_child_holds_nothing_that_its_parent_has_closed(board):
     first = ready(board, source + "board.close()")
     first.wait()
     ready(board, LIT + "rest()")
-    assert board.lit()
+    assert board.lit(all)

@@ -63,9 +63,7 @@ def test_attaching_to_an_idle_board_moves_nothing_and_can_light_it(wire_up):
 @pytest.mark.parametrize(
     ("keeps_outputs", "after_death"), [("Y", LIT), ("N", [0] * 4)], ids=["pi", "mainline"]
 )
-def test_unguarded_sigkill_frees_every_lock_and_leaves_pwm_running(
-    wire_up, keeps_outputs, after_death
-):
+def test_unguarded_sigkill_frees_every_lock_and_leaves_pwm_running(wire_up, keeps_outputs, after_death):
     path, replay = wire_up("bd9394")
     replay.controllers.set("keeps_outputs", keeps_outputs)
     if (child := os.fork()) == 0:

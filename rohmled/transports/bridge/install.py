@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 from rohmled.clock import SystemClock
-from rohmled.errors import AdapterError, UnsupportedError
+from rohmled.errors import AdapterError, UnsupportedError, warn
 from rohmled.extras import need
 from rohmled.transports.bridge import revisions
 from rohmled.transports.bridge.link import Link, SilenceError
@@ -103,7 +103,7 @@ def stop(address: Address, *, is_dark: bool = False) -> bool:
     if revision < revisions.DARKENS_AT_QUIT and not is_dark:
         problem = f"firmware revision {revision} only lowers its pins as it stops"
         remedy = "once the firmware runs again, `rohmled off BOARD` darkens it"
-        revisions.warn(address, f"{problem}, so a BD9202 whose EN is tied high may still be lit; {remedy}")
+        warn(f"{address.name}: {problem}, so a BD9202 whose EN is tied high may still be lit; {remedy}")
     return True
 
 

@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 
 import serial
 
+from rohmled import forks
 from rohmled.errors import AdapterError, BoardError
 from rohmled.transports.adapter import Sighting
 from rohmled.transports.bridge.url import Address
@@ -47,6 +48,8 @@ class Port:
                     f"{self._name}: {error}; use a device name, rfc2217:// or socket://"
                 ) from None
             self._serial.open()
+        with suppress(OSError):  # only a local port has one
+            forks.withhold(self, self._serial.fileno())
 
     def write(self, data: bytes) -> None:
         with self._translated("is gone"):
@@ -63,6 +66,7 @@ class Port:
             return data
 
     def close(self) -> None:
+        forks.forget(self)
         with suppress(Exception):  # a port that is gone
             self._serial.close()
 

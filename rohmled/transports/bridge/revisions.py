@@ -1,9 +1,5 @@
 """What is wrong with firmware older than ours, and the remedy."""
 
-import inspect
-import warnings
-
-from rohmled.errors import BoardWarning
 from rohmled.transports.bridge.protocol import NEWEST_REVISION
 from rohmled.transports.bridge.url import Address
 
@@ -22,11 +18,3 @@ def advice(address: Address, revision: int) -> str | None:
     faults = ", and ".join(fault for mended_by, fault in _MENDED_BY.items() if revision < mended_by)
     remedy = f"run `rohmled bridge install {address.port}` for revision {NEWEST_REVISION}"
     return f"firmware revision {revision} {faults}; {remedy}"
-
-
-def warn(address: Address, problem: str) -> None:
-    """At the line of the user's program that called us."""
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("rohmled."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(BoardWarning(f"{address.name}: {problem}"), stacklevel=level)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from rohmled import hal
-from rohmled.errors import AdapterError, BoardError, StateError, UnsupportedError
+from rohmled.errors import AdapterError, BoardError, StateError, UnsupportedError, warn
 from rohmled.guard import Guard
 from rohmled.transports.bridge import protocol, revisions
 from rohmled.transports.bridge.inputs import Inputs
@@ -64,7 +64,7 @@ class Session:
         try:
             self._identity, revision = self._link.hello(_BOOT_S)
             if advice := revisions.advice(self._address, revision):
-                revisions.warn(self._address, advice)  # before a pin moves, since a warning may be an error
+                warn(f"{self._address.name}: {advice}")  # before a pin moves, since it may be an error
             self._join(attach=attach)
             self._is_open = True
             self._worker = self._scheduler.repeat(self._keep_alive)

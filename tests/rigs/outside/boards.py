@@ -6,6 +6,7 @@ import subprocess
 import sys
 import textwrap
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 from rohmled.board.file.load import load
 from rohmled.board.simulation import Simulation
@@ -73,7 +74,7 @@ class Linux(Outside):
             board_text({"lamp": chip("BD9394", pins={"stb": "high", "pwm": "pwm0"})}, "linux")
         )
 
-    def lit(self, channel="pwm0"):
+    def lit(self, which=any, channel="pwm0"):
         return all(int((self.pwm / channel / name).read_text()) for name in ("enable", "duty_cycle"))
 
 
@@ -87,12 +88,10 @@ class Modelled(Outside):
         self.simulation = Simulation(load(self.path))
         return self.simulation
 
-    def lit(self):
+    def lit(self, which=any):
         with self.simulation.clock.lock:
             self.catch_up()
-            lit = {any(model.currents()) for model in self.simulation.models.values()}
-        assert len(lit) == 1, "only one of the chips is lit"
-        return lit.pop()
+            return which(any(model.currents()) for model in self.simulation.models.values())
 
 
 class Ftdi(Modelled):
@@ -133,7 +132,7 @@ def outside(kind, folder):
 
 def guardian_of(program):
     """Its process number. It is the only child of the program's that has a session of its own."""
-    for status in ROOT.joinpath("/proc").glob("[0-9]*/stat"):
+    for status in Path("/proc").glob("[0-9]*/stat"):
         with suppress(OSError):
             _, parent, _, session = status.read_text().rpartition(")")[2].split()[:4]
             if int(parent) == program.pid and session == status.parent.name:
