@@ -5,6 +5,7 @@ Every pytest run loads this module, so it imports the rest only once a test asks
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -13,8 +14,11 @@ if TYPE_CHECKING:
     from rohmled import Board
     from rohmled.pytest_plugin.instruments import Relays
     from rohmled.pytest_plugin.rigs import Rig, Target
+    from rohmled.pytest_plugin.turns import Turns
 
 _RIGS = pytest.StashKey[list["Rig"]]()
+_TURNS = pytest.StashKey["Turns"]()
+_TURNS_FOLDER = pytest.StashKey[str]()
 _MARKERS = {
     "rohmled_chip": "(*models): skip unless the board has a chip of one of these models",
     "rohmled_needs": "(*abilities): skip unless the chip has readback, dac, max_current, simulation "
@@ -40,6 +44,23 @@ def pytest_configure(config: pytest.Config) -> None:
 
 def pytest_sessionstart(session: pytest.Session) -> None:
     _rigs(session.config)  # a bad board file ends the run before any test
+    if folder := getattr(session.config, "workerinput", {}).get("rohmled_turns"):
+        from rohmled.pytest_plugin import turns
+
+        session.config.stash[_TURNS] = turns.Turns(Path(folder))
+        session.config.pluginmanager.register(session.config.stash[_TURNS])
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_configure_node(node: Any) -> None:
+    """pytest-xdist is starting a worker."""
+    config = node.config
+    if not all(rig.simulated for rig in _rigs(config)):
+        if _TURNS_FOLDER not in config.stash:
+            folder = TemporaryDirectory(prefix="rohmled-", ignore_cleanup_errors=True)
+            config.add_cleanup(folder.cleanup)
+            config.stash[_TURNS_FOLDER] = folder.name
+        node.workerinput["rohmled_turns"] = config.stash[_TURNS_FOLDER]
 
 
 def pytest_report_header(config: pytest.Config) -> list[str]:
@@ -102,7 +123,12 @@ def _rohmled_identity(
 @pytest.fixture
 def _rohmled_target(_rohmled_identity: None, request: pytest.FixtureRequest) -> "Target":
     # A test that asks for its fixtures at run time was not parametrized.
-    return _first_able_target(request.node, getattr(request, "param", None))
+    target = _first_able_target(request.node, getattr(request, "param", None))
+    turns: Turns | None = request.config.stash.get(_TURNS, None)
+    if turns and not target.rig.simulated and (reason := turns.take()):
+        request.session.shouldfail = reason
+        pytest.skip(f"another worker stopped the run: {reason}")
+    return target
 
 
 @pytest.fixture
