@@ -14,6 +14,7 @@ from rohmled.guard import Guard
 log = logging.getLogger(__name__)
 
 _WAIT_SLICE_S = 0.25  # on Windows, Ctrl-C cannot interrupt a wait on a lock
+_LANE_PATIENCE_S = 0.25
 
 
 class Flag:
@@ -112,6 +113,69 @@ class _ThreadWorker:
         self._woken.set()
 
 
+class DirectLane:
+    """hal.Lane that runs its job inside `wake`."""
+
+    def __init__(self, job: Callable[[], None]) -> None:
+        self._job = job
+
+    def wake(self) -> None:
+        self._job()
+
+    def catch_up(self) -> None:
+        pass
+
+    def retire(self) -> None:
+        pass
+
+
+class _LaneThread(threading.Thread):
+    pass
+
+
+class _ThreadLane:
+    def __init__(self, job: Callable[[], None]) -> None:
+        self._job = job
+        self._changed = threading.Condition(threading.RLock())  # a signal handler may close the board
+        self._busy_since: float | None = None
+        self._due = self._retired = self._has_thread = False
+
+    def wake(self) -> None:
+        with self._changed:
+            self._due = True
+            if self._busy_since is None:
+                self._busy_since = time.monotonic()
+            self._changed.notify_all()
+            if not self._has_thread:
+                _LaneThread(target=self._run, name="rohmled lane", daemon=True).start()
+                self._has_thread = True
+
+    def catch_up(self) -> None:
+        with self._changed:
+            # No lane waits for another, or for itself.
+            if self._busy_since is not None and not isinstance(threading.current_thread(), _LaneThread):
+                left = self._busy_since + _LANE_PATIENCE_S - time.monotonic()
+                self._changed.wait_for(lambda: self._busy_since is None, max(0.0, left))
+
+    def retire(self) -> None:
+        with self._changed:
+            self._retired = True
+            self._changed.notify_all()
+
+    def _run(self) -> None:
+        while self._next_run():
+            self._job()
+
+    def _next_run(self) -> bool:
+        with self._changed:
+            if not self._due:
+                self._busy_since = None
+                self._changed.notify_all()
+                self._changed.wait_for(lambda: self._due or self._retired)
+            self._has_thread, self._due = self._due, False
+            return self._has_thread
+
+
 class SystemClock:
     """hal.Scheduler on the monotonic clock. It starts no thread until there is work for one."""
 
@@ -139,6 +203,9 @@ class SystemClock:
     def repeat(self, step: Callable[[], float]) -> _ThreadWorker:
         return _ThreadWorker(step)
 
+    def lane(self, job: Callable[[], None]) -> _ThreadLane:
+        return _ThreadLane(job)
+
     def wait(self, done: hal.Waitable, timeout: float | None) -> bool:
         deadline = math.inf if timeout is None else self.now() + timeout
         while (left := deadline - self.now()) > 0 and not done.wait(min(left, _WAIT_SLICE_S)):
@@ -150,7 +217,7 @@ class SystemClock:
             self._closed = True
             self._agenda.clear()
         if self._dispatcher:
-            self._dispatcher.abandon()  # a subscriber that hangs must not hold up the exit
+            self._dispatcher.abandon()  # its step may be waiting for the guard that the closer holds
 
     def _dispatch(self) -> float:
         with self._lock:

@@ -119,6 +119,17 @@ class Worker(Protocol):
         """Return once no step is running and none will."""
 
 
+class Lane(Protocol):
+    def wake(self) -> None:
+        """Have the job run once more."""
+
+    def catch_up(self) -> None:
+        """Give a job that is due a moment to end. A slow one is not waited for."""
+
+    def retire(self) -> None:
+        """Keep no idle thread from now on. It never waits, and `wake` still works."""
+
+
 @runtime_checkable
 class Scheduler(Clock, Protocol):
     """A clock that also runs work in the background: on threads, or in virtual time."""
@@ -128,6 +139,9 @@ class Scheduler(Clock, Protocol):
 
     def repeat(self, step: Callable[[], float]) -> Worker:
         """Run an adapter's `step` again and again. It may block on I/O, and returns the pause it wants."""
+
+    def lane(self, job: Callable[[], None]) -> Lane:
+        """For a program's own `job`, which may hang: it gets a thread, or in virtual time runs at once."""
 
     def wait(self, done: Waitable, timeout: float | None) -> bool:
         """Let time pass and callbacks run, until `done` is set (True) or the time is up (False)."""

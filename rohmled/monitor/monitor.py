@@ -6,7 +6,8 @@ from collections.abc import Callable
 from rohmled.driver.faults import FaultEvent
 from rohmled.errors import WrongTypeError, naming_errors
 from rohmled.monitor.recovery import AutoRecovery
-from rohmled.monitor.watcher import Subscriber, Watcher, tell
+from rohmled.monitor.subscription import Subscriber
+from rohmled.monitor.watcher import Watcher
 from rohmled.units import DURATION, Quantity, quote
 
 _READBACK_INTERVAL = Quantity("s", 1e-3, 86400)
@@ -22,7 +23,9 @@ class Monitor:
     def events(self) -> list[FaultEvent]:
         """The latest 1,000, oldest first."""
         self._watcher.collect()
-        return list(self._watcher.history)
+        events = list(self._watcher.history)
+        self._watcher.let_subscribers_catch_up()
+        return events
 
     @property
     def readback_interval(self) -> float:
@@ -41,6 +44,7 @@ class Monitor:
             self._watcher.collect(thoroughly=True)
             events = list(self._watcher.unseen)
             self._watcher.unseen.clear()
+        self._watcher.let_subscribers_catch_up()
         return events
 
     def wait(self, timeout: float | None = None) -> FaultEvent | None:
@@ -53,29 +57,21 @@ class Monitor:
             with self._watcher.delivering:
                 self._watcher.collect()
                 if self._watcher.unseen:
-                    return self._watcher.unseen.popleft()
+                    event = self._watcher.unseen.popleft()
+                    break
                 self._watcher.arrived.clear()
             left = deadline - self._watcher.scheduler.now()
             if left <= 0 or not self._watcher.running:
                 return None
             self._watcher.scheduler.wait(self._watcher.arrived, None if left == math.inf else left)
+        self._watcher.let_subscribers_catch_up()
+        return event
 
     def subscribe(self, subscriber: Subscriber) -> Callable[[], None]:
         """Call it with each present fault, then with every event. Returns a function that unsubscribes."""
         if not callable(subscriber):
             raise WrongTypeError(f"monitor: a subscriber must be callable, and {quote(subscriber)} is not")
-        with self._watcher.delivering:
-            self._watcher.collect()
-            self._watcher.subscribers.append(subscriber)
-            for fault in list(self._watcher.active.values()):
-                tell(subscriber, fault)
-
-        def unsubscribe() -> None:
-            self._watcher.subscribers = [
-                other for other in self._watcher.subscribers if other is not subscriber
-            ]
-
-        return unsubscribe
+        return self._watcher.subscribe(subscriber, self._watcher.scheduler.lane)
 
     def auto_recover(self, tries: int = 3, backoff: float = 1.0, *, resets_only: bool = False) -> None:
         """Recover a faulty chip after `backoff` seconds, doubling each time; after `tries`, leave it off.

@@ -5,6 +5,7 @@ import math
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 
 from rohmled import hal
@@ -12,13 +13,12 @@ from rohmled.clock import Flag
 from rohmled.driver.faults import FaultEvent
 from rohmled.driver.sequencer import Sequencer
 from rohmled.monitor.recovery import AutoRecovery
+from rohmled.monitor.subscription import MakeLane, Subscriber, Subscription
 
 log = logging.getLogger(__name__)
 
 MAX_EVENTS = 1000
 DEFAULT_READBACK_INTERVAL_S = 0.5
-
-Subscriber = Callable[[FaultEvent], object]
 
 
 class Watcher:
@@ -29,10 +29,10 @@ class Watcher:
         self.unseen: deque[FaultEvent] = deque(maxlen=MAX_EVENTS)
         self.active: dict[tuple[str, str], FaultEvent] = {}
         self.arrived = Flag()
-        self.subscribers: list[Subscriber] = []
+        self._subscriptions: list[Subscription] = []
         self.recovery: AutoRecovery | None = None
         self.interval = DEFAULT_READBACK_INTERVAL_S
-        self.running = self._woken = False
+        self.running = self._stopped = self._woken = False
         self._undelivered: deque[FaultEvent] = deque()
         self._timers: dict[str, hal.Timer] = {}
 
@@ -46,8 +46,32 @@ class Watcher:
         self._plan("check", self.scheduler.now(), self._check)
 
     def stop(self) -> None:
-        self.running = False
+        self.running, self._stopped = False, True
         self.arrived.set()
+        for subscription in self._subscriptions.copy():
+            subscription.lane.retire()
+
+    def subscribe(self, subscriber: Subscriber, make_lane: MakeLane) -> Callable[[], None]:
+        subscription = Subscription(subscriber, make_lane)
+        with self.delivering:
+            self.collect()
+            self._subscriptions.append(subscription)
+            present = list(self.active.values())
+        if self._stopped:
+            subscription.lane.retire()
+        subscription.begin(present)  # outside the lock, which the background needs
+
+        def unsubscribe() -> None:
+            subscription.cancel()
+            with suppress(ValueError):
+                self._subscriptions.remove(subscription)
+
+        return unsubscribe
+
+    def let_subscribers_catch_up(self) -> None:
+        """A program that learns of an event may end at once, and its subscribers' threads with it."""
+        for subscription in self._subscriptions.copy():
+            subscription.lane.catch_up()
 
     def wake(self) -> None:
         """Safe from any thread, and from inside a driver."""
@@ -119,8 +143,11 @@ class Watcher:
                 self.active[event.chip, event.pin] = event
             else:
                 self.active.pop((event.chip, event.pin), None)
-            for subscriber in list(self.subscribers):
-                tell(subscriber, event)
+            subscriptions = self._subscriptions.copy()
+            for subscription in subscriptions:  # all first, since a subscriber that runs here may poll
+                subscription.add(event)
+            for subscription in subscriptions:
+                subscription.lane.wake()
 
 
 def _inspect(chip: Sequencer, *, thoroughly: bool) -> None:
@@ -132,12 +159,3 @@ def _inspect(chip: Sequencer, *, thoroughly: bool) -> None:
 def _take_edges(chip: Sequencer) -> None:
     for fail in chip.fail_watch.pins:
         fail.take_edges()
-
-
-def tell(subscriber: Subscriber, event: FaultEvent) -> None:
-    try:
-        subscriber(event)
-    except BaseException as error:
-        if not isinstance(error, Exception) and threading.current_thread() is threading.main_thread():
-            raise  # here, Ctrl-C and sys.exit() can end the program
-        log.exception("a subscriber failed on: %s", event)

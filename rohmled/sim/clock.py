@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from rohmled import hal
-from rohmled.clock import Agenda, Appointment
+from rohmled.clock import Agenda, Appointment, DirectLane
 from rohmled.guard import Guard
 
 _SHORTEST_PAUSE_S = 1e-4  # so that a worker that never blocks cannot stop time
@@ -88,6 +88,9 @@ class VirtualClock:
     def repeat(self, step: Callable[[], float]) -> _VirtualWorker:
         with self.lock:
             return _VirtualWorker(self, self._workers, step)
+
+    def lane(self, job: Callable[[], None]) -> DirectLane:
+        return DirectLane(job)
 
     def wait(self, done: hal.Waitable, timeout: float | None) -> bool:
         if timeout is None or timeout == math.inf:

@@ -11,6 +11,7 @@ from typing import Any, Literal, SupportsFloat
 
 from rohmled import figures
 from rohmled.board.board import Board, lifetime_of
+from rohmled.clock import DirectLane
 from rohmled.driver.chip import sequencer_of
 from rohmled.driver.faults import ADAPTER, FaultEvent
 from rohmled.driver.spec import Choice
@@ -121,7 +122,8 @@ class Sweep:
         if self._setting == "current" and _known(self._chip, "duty") == 0:
             log.warning("%s: the duty is 0, so this sweep gives no light", self._chip.name)
         with closing(results), ExitStack() as stack:
-            stack.callback(self._board.monitor.subscribe(self._hear))
+            # Direct, so that a fault lands in the row of its own step.
+            stack.callback(lifetime_of(self._board).watcher.subscribe(self._hear, DirectLane))
             advance = stack.enter_context(self._progress_bar(progress))
             stack.enter_context(self._ending_dark())
             began = self._board.now()

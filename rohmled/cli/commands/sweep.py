@@ -5,11 +5,13 @@ from typing import Any
 
 import click
 
+from rohmled.board.board import lifetime_of
 from rohmled.board.opening import activate
 from rohmled.cli import meters, options
 from rohmled.cli.boards import chosen, unopened
 from rohmled.cli.output import note, say, say_json
 from rohmled.cli.reports import exit_status
+from rohmled.clock import DirectLane
 from rohmled.driver.faults import FaultEvent
 from rohmled.tools import sweep_log
 from rohmled.tools.sweep import DEFAULT_SETTLE_S, MAX_STEPS, Results, Sweep
@@ -65,7 +67,7 @@ def command(path: str, chip: str | None, steps: int, geometric: bool, **given: A
         note(("\n" if sys.stderr.isatty() else "") + str(event))  # below the progress bar
 
     with activate(board):
-        board.monitor.subscribe(report)
+        lifetime_of(board).watcher.subscribe(report, DirectLane)  # the exit status must miss no fault
         plan.run(results, progress=not (results.printed and sys.stdout.isatty()))
     if given["output"]:
         note(f"wrote {len(results.rows)} rows to {given['output']}")
