@@ -1,5 +1,6 @@
 """From a board file to its checked description."""
 
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from typing import Any
 import voluptuous as vol
 
 from rohmled import transports
-from rohmled.board.file import schema
+from rohmled.board.file import inversion, schema
 from rohmled.board.file.description import ChipDescription, Description
 from rohmled.board.file.grid import read_grid
 from rohmled.board.file.sharing import check_sharing
@@ -17,6 +18,8 @@ from rohmled.chips import CHIP_TYPES, ChipType, find_type
 from rohmled.errors import BoardError, WrongTypeError
 from rohmled.outfiles import AnyPath
 from rohmled.units import quote
+
+log = logging.getLogger(__name__)
 
 
 def load(path: AnyPath) -> Description:
@@ -30,7 +33,12 @@ def load(path: AnyPath) -> Description:
 
 def describe(tables: dict[str, Any]) -> Description:
     with _reporting():
-        board = schema.table({"adapter": schema.adapter, "chips": _read_later, "zones": _read_later})(tables)
+        fields: dict[str, schema.Check] = {
+            "adapter": schema.adapter,
+            "chips": _read_later,
+            "zones": _read_later,
+        }
+        board = schema.table(fields, inverts=inversion.is_declared)(tables)
     chips = board.get("chips")
     if not chips or not isinstance(chips, dict):
         raise BoardError(
@@ -81,7 +89,11 @@ def _chip(name: str, chip_type: ChipType, keys: object, board_adapter: str | Non
             'is missing; put a line such as adapter = "mock" at the top of the file', chip=name, key="adapter"
         )
     tables = {key: options.pop(key) for key in ("pins", "parts", "spi", "sim") if key in options}
-    return ChipDescription(name, chip_type, adapter, options=options, **tables)
+    chip = ChipDescription(name, chip_type, adapter, options=options, **tables)
+    for key in chip.pins:
+        if inversion.is_marked(chip, key):
+            log.warning("%s: pins.%s: the mark is taken as part of the name: %s", name, key, inversion.REASON)
+    return chip
 
 
 @contextmanager

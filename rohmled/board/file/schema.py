@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
+from functools import partial
 from types import MappingProxyType
 from typing import Any
 
 import voluptuous as vol
 
 from rohmled import transports
+from rohmled.board.file import inversion
 from rohmled.board.file.description import AdapterPin, IioDac, Mcp4822Dac, MockDac, PwmDac, SimTable, Spi
 from rohmled.driver.spec import CURRENT, PIN_VOLTAGE, ChipSpec, Choice, Role, flag
 from rohmled.errors import BoardError, Error
@@ -27,10 +29,12 @@ def table(
     required: Collection[str] = (),
     build: Callable[..., Any] = dict,
     homes: Mapping[str, str] = MappingProxyType({}),
+    inverts: Callable[[str, object], bool] = lambda key, value: False,
 ) -> Check:
     """Checks a table with keys in any letter case, and passes the result to `build` by keyword.
 
-    `homes` says where the keys of neighbouring tables belong.
+    `homes` says where the keys of neighbouring tables belong. `inverts` tells whether an unknown key
+    tries to invert an enable or PWM pin.
     """
     schema = vol.Schema({key: explaining(check) for key, check in fields.items()})
 
@@ -38,6 +42,8 @@ def table(
         keyed = lower_keys(value)
         for key in keyed:
             if key not in fields:
+                if inverts(key, keyed[key]):
+                    raise vol.Invalid(inversion.REASON, [key])
                 remedy = f"it belongs {homes[key]}" if key in homes else suggest(key, fields)
                 raise vol.Invalid(f"unknown key; {remedy}", [key])
         checked = schema(keyed)
@@ -110,6 +116,8 @@ def settings(spec: ChipSpec) -> dict[str, Check]:
 
 def chip(spec: ChipSpec) -> Check:
     pins = {key: _PIN_CHECKS.get(pin.role, _logic_pin) for key, pin in spec.pins.items()}
+    others = [key for key, pin in spec.pins.items() if pin.role not in inversion.ROLES]
+    inverts = partial(inversion.is_declared, other_pins=[*others, "spi", "select", "fail"])
     own = settings(spec)
     homes = dict.fromkeys(["model", "adapter", *own], "directly in the chip's table")
     homes |= dict.fromkeys(pins, "in the chip's pins") | dict.fromkeys(spec.all_parts, "in the chip's parts")
@@ -118,8 +126,10 @@ def chip(spec: ChipSpec) -> Check:
     fields: dict[str, Check] = {
         "model": _text,
         "adapter": adapter,
-        "pins": table(pins, [key for key, pin in spec.pins.items() if pin.required], homes=homes),
-        "parts": table(spec.all_parts, list(spec.parts)[:1], homes=homes),
+        "pins": table(
+            pins, [key for key, pin in spec.pins.items() if pin.required], homes=homes, inverts=inverts
+        ),
+        "parts": table(spec.all_parts, list(spec.parts)[:1], homes=homes, inverts=inverts),
         **own,
     }
     sim: dict[str, Check] = {"faults": _faults, "parts": table(spec.all_parts), "corner": corner}
@@ -135,7 +145,7 @@ def chip(spec: ChipSpec) -> Check:
         }
         fields["spi"] = table({**framing, **bus, "readback": flag, "verify": flag}, build=Spi, homes=homes)
     fields["sim"] = table(sim, build=SimTable)
-    return lambda keyed: table(fields, homes=homes)({"pins": {}, "parts": {}, **keyed})
+    return lambda keyed: table(fields, homes=homes, inverts=inverts)({"pins": {}, "parts": {}, **keyed})
 
 
 def _text(value: object) -> str:
@@ -173,6 +183,12 @@ def _logic_pin(value: object) -> AdapterPin | str:
         )
     name = value.strip()
     return name.lower() if name.lower() in _LEVEL.words else AdapterPin(name)
+
+
+def _lighting_pin(value: object) -> AdapterPin | str:
+    if isinstance(value, dict) and any(inversion.is_declared(*item) for item in value.items()):
+        raise BoardError(inversion.REASON)
+    return _logic_pin(value)
 
 
 def _adapter_pin(value: object) -> AdapterPin:
@@ -237,7 +253,12 @@ def _analog_pin(value: object) -> Any:
     return PIN_VOLTAGE(value)
 
 
-_PIN_CHECKS: dict[Role, Check] = {Role.SELECT: _adapter_pin, Role.FAIL: _fail_pin, Role.ANALOG: _analog_pin}
+_PIN_CHECKS: dict[Role, Check] = {
+    Role.SELECT: _adapter_pin,
+    Role.FAIL: _fail_pin,
+    Role.ANALOG: _analog_pin,
+    **dict.fromkeys(inversion.ROLES, _lighting_pin),
+}
 
 
 def _faults(value: object) -> tuple[tuple[str, int | None], ...]:
