@@ -140,11 +140,15 @@ class Scheduler(Clock, Protocol):
     def repeat(self, step: Callable[[], float]) -> Worker:
         """Run an adapter's `step` again and again. It may block on I/O, and returns the pause it wants."""
 
-    def lane(self, job: Callable[[], None]) -> Lane:
-        """For a program's own `job`, which may hang: it gets a thread, or in virtual time runs at once."""
-
     def wait(self, done: Waitable, timeout: float | None) -> bool:
         """Let time pass and callbacks run, until `done` is set (True) or the time is up (False)."""
 
     def close(self) -> None:
         """Drop the callbacks that are still waiting."""
+
+
+class BoardScheduler(Scheduler, Protocol):
+    """What a monitor needs beyond what a driver does."""
+
+    def lane(self, job: Callable[[], None]) -> Lane:
+        """For a program's own `job`, which may hang: it gets a thread, or in virtual time runs at once."""

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from rohmled import hal
+from rohmled.board.file import inversion
 from rohmled.board.file.description import (
     AdapterPin,
     ChipDescription,
@@ -46,7 +47,12 @@ class Claims:
         claimed: dict[str, dict[str, Any]] = {chip.name: {} for chip in chips}
         # An adapter that opens takes outputs low in the order of their claims: that of a power-down.
         for chip, key in sorted(wanted, key=lambda want: want[0].spec.pins[want[1]].role.value):
-            claimed[chip.name][key] = self.pin(chip, key)
+            try:
+                claimed[chip.name][key] = self.pin(chip, key)
+            except BoardError:
+                if inversion.is_marked(chip, key):
+                    raise BoardError(inversion.REASON, chip=chip.name, key=f"pins.{key}") from None
+                raise
         return claimed
 
     def pin(self, chip: ChipDescription, key: str) -> Any:

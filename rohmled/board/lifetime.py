@@ -40,7 +40,7 @@ class Lifetime:
         self,
         description: Description,
         adapters: Mapping[str, Adapter],
-        scheduler: hal.Scheduler,
+        scheduler: hal.BoardScheduler,
         simulated: bool,
     ) -> None:
         self.description, self.adapters, self.scheduler = description, adapters, scheduler

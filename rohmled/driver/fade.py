@@ -54,7 +54,7 @@ class Fade:
         """Whether it reached its target, and did not give way. Raises the error that stopped it, if any."""
         clock = self._chip.clock
         while not self.done and isinstance(clock, hal.Scheduler):
-            # A subscriber waits on the very thread that would take the steps.
+            # The background may be held up, as by a simulation's subscriber that waits here.
             if not clock.wait(self._ended, 2 * STEP_S) and clock.now() > self._due + STEP_S:
                 self._step_or_stop()
         if self._error:

@@ -22,7 +22,7 @@ DEFAULT_READBACK_INTERVAL_S = 0.5
 
 
 class Watcher:
-    def __init__(self, chips: Sequence[Sequencer], scheduler: hal.Scheduler) -> None:
+    def __init__(self, chips: Sequence[Sequencer], scheduler: hal.BoardScheduler) -> None:
         self.scheduler, self._chips = scheduler, chips
         self.delivering = threading.RLock()  # never taken under a driver's guard, so subscribers may drive
         self.history: deque[FaultEvent] = deque(maxlen=MAX_EVENTS)

@@ -140,7 +140,7 @@ class _ProbedBoard(Lifetime):
         self,
         description: Description,
         adapters: Mapping[str, Adapter],
-        scheduler: hal.Scheduler,
+        scheduler: hal.BoardScheduler,
         simulated: bool,
     ) -> None:
         serial = [chip for chip in description.chips if chip.spec.serial]

@@ -163,7 +163,7 @@ def test_on_a_plain_clock_it_can_only_block():
 
 
 def test_a_fade_that_is_waited_for_ends_even_if_its_background_is_held_up(on, mocker):
-    """As when a subscriber waits for it, on the thread that would take its steps."""
+    """As when a simulation's subscriber waits for it."""
     board, driver, model = on()
     mocker.patch.object(board._lifetime.scheduler, "call_at")
     began = board.now()

@@ -49,10 +49,11 @@ def test_other_mistakes_keep_their_own_reasons(board_file, changes):
 
 
 @pytest.mark.parametrize("name", ["!AC4", "~AC4"])
-def test_a_marked_name_is_refused_by_the_adapter_after_the_reason(board_file, caplog, name):
+def test_a_marked_name_is_refused_with_the_reason_on_a_real_adapter(board_file, name):
     table = chip("BD9394", pins={"stb": "high", "pwm": name})
-    assert refusal(board_file("ftdi://ftdi:232h/1", lamp=table)).key.startswith("pins.pwm")
-    assert REASON in caplog.text
+    for adapter in ("ftdi://ftdi:232h/1", "bridge:loop://"):
+        error = refusal(board_file(adapter, lamp=table))
+        assert (error.key, REASON in str(error)) == ("pins.pwm", True)
 
 
 @pytest.mark.parametrize(("name", "warned"), [("!x", True), ("~x", True), ("inverted", False)])
