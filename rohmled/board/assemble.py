@@ -40,6 +40,12 @@ class Claims:
         self._clock = clock
         self._simulated = simulated
         self._claimed: dict[tuple[str, str], Any] = {}
+        self._zeroing: dict[tuple[str, str], tuple[Any, list[bytes]]] = {}  # of each DAC, by chip and key
+
+    def zeroing_writes(self, chip: ChipDescription) -> list[tuple[Any, list[bytes]]]:
+        """For an adapter that has lost its host. A filtered PWM pin falls with the others."""
+        keys = [(chip.name, key) for key, pin in chip.spec.pins.items() if pin.zero_before_disable]
+        return [self._zeroing[key] for key in keys if key in self._zeroing]
 
     def pins(self, chips: tuple[ChipDescription, ...]) -> dict[str, dict[str, Any]]:
         """For each chip, what its driver takes for each pin."""
@@ -80,16 +86,20 @@ class Claims:
         if isinstance(dac, Mcp4822Dac):
             settings = SpiSettings(dac.cs.name, select_high=False, clock=dac.clock, bus=dac.bus)
             spi = self._once(chip, dac.cs, lambda: adapter.spi(settings))
-            return Amplified(Mcp4822(spi, dac.channel, dac.supply), dac.gain)
+            channel = Mcp4822(spi, dac.channel, dac.supply)
+            self._zeroing[chip.name, key] = (spi, [channel.frame(0.0)])
+            return Amplified(channel, dac.gain)
         if isinstance(dac, PwmDac):
             # On an inverted pin, PWM that stalls would ask for the most current.
             pwm = adapter.pwm(dac.pin.name, dac.frequency, steady=chip.spec.pins[key].inverted)
             return Amplified(FilteredPwm(pwm, dac.supply, dac.settle, self._clock), dac.gain)
         if isinstance(dac, IioDac):
             try:
-                return Amplified(adapter.dac(dac.device, dac.channel), dac.gain, dac.supply)
+                own = adapter.dac(dac.device, dac.channel)
             except UnsupportedError as error:
                 raise BoardError(str(error)) from None
+            self._zeroing[chip.name, key] = (own, [])
+            return Amplified(own, dac.gain, dac.supply)
         if not self._simulated:
             raise BoardError('a "mock" DAC exists only on a simulated board; use "mcp4822", "pwm" or "iio"')
         return Amplified(adapter.dac(mock_dac_name(chip, key), 0), dac.gain)
@@ -118,14 +128,15 @@ def assemble(
             problem = "select and frame must be given on a real adapter, since rohmled sends no guessed frame"
             remedy = "Take them from the serial timing figure in ROHM's datasheet, or run `rohmled probe`"
             raise BoardError(f"{problem}. {remedy}", chip=chip.name, key="spi")
-    claimed = Claims(adapters, clock, simulated=simulated).pins(description.chips)
+    claims = Claims(adapters, clock, simulated=simulated)
+    claimed = claims.pins(description.chips)
     drivers = {chip.name: build_driver(chip, claimed[chip.name], clock) for chip in description.chips}
     for chip in description.chips:
         sequencer, adapter = sequencer_of(drivers[chip.name]), adapters[chip.adapter]
         sequencer.guard = guard  # one for all, since a shared enable involves several
         sequencer.check_adapter = adapter.check
         if isinstance(adapter, SelfDarkening):
-            adapter.send_if_host_is_lost(sequencer.steps.darkening_writes())
+            adapter.send_if_host_is_lost(sequencer.steps.darkening_writes() + claims.zeroing_writes(chip))
     join_shared_pins(drivers.values())
     return drivers
 

@@ -52,6 +52,7 @@ class Pin(NamedTuple):
     role: Role
     required: bool = True
     inverted: bool = False  # an analog pin on which less voltage means more current
+    zero_before_disable: bool = False  # an analog pin that may not have a voltage while the enable is low
 
 
 class Ability(Enum):

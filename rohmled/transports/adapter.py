@@ -81,4 +81,7 @@ class SelfDarkening(Protocol):
     """An Adapter that takes its outputs low, in the order of their claims, once it has lost its host."""
 
     def send_if_host_is_lost(self, writes: Sequence[tuple[hal.SpiDevice, Sequence[bytes]]]) -> None:
-        """Add frames to send before that, for a chip that no pin darkens. Call it before `open`."""
+        """Add frames to send before that, for a chip that no pin darkens. Call it before `open`.
+
+        A DAC of the adapter's own may stand for a device, with no frames: it is set to 0 V.
+        """

@@ -21,10 +21,13 @@ class Mcp4822:
         self._command = _MCP4822_CHANNEL_BITS[channel] | _MCP4822_OUTPUT_ON
 
     def write(self, volts: float) -> None:
+        self._spi.write([self.frame(volts)])
+
+    def frame(self, volts: float) -> bytes:
         code = round(volts / self.step)
         if not 0 <= code < _MCP4822_CODES:  # it would spill into the command bits
             raise RangeError(f"an MCP4822 cannot make {volts} V")
-        self._spi.write([(self._command | code).to_bytes(2)])
+        return (self._command | code).to_bytes(2)
 
     def read(self) -> None:
         """It has no data output."""

@@ -32,7 +32,7 @@ def currents(replay):
     ("model", "changes", "keeps_outputs", "number"),
     [
         ("bd9394", {}, "Y", signal.SIGKILL),
-        ("bd9202", {}, "Y", signal.SIGSEGV),
+        ("bd9202", {}, "Y", signal.SIGQUIT),
         ("bd9202", {'"GPIO17"': '"high"'}, "N", signal.SIGKILL),
     ],
     ids=["pwm and a line", "a BD9202", "a BD9202 that only frames darken"],
@@ -44,7 +44,7 @@ def test_the_guardian_darkens_in_the_datasheets_order(wire_up, model, changes, k
     if (child := os.fork()) == 0:
         try:
             os.dup2(writer, 2)
-            signal.signal(signal.SIGSEGV, signal.SIG_DFL)
+            signal.signal(signal.SIGQUIT, signal.SIG_DFL)
             light(path)
             os.write(2, b"lit\n")
             signal.pause()

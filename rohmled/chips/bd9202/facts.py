@@ -93,7 +93,7 @@ SPEC = ChipSpec(
     pins={
         "cs": Pin(Role.SELECT),
         "en": Pin(Role.ENABLE),
-        "vset": Pin(Role.ANALOG),
+        "vset": Pin(Role.ANALOG, zero_before_disable=True),
         "fail1": Pin(Role.FAIL, required=False),
         "fail2": Pin(Role.FAIL, required=False),
     },

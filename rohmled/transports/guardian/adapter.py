@@ -22,6 +22,7 @@ class GuardedAdapter:
     def __init__(self, real: Adapter, name: str) -> None:
         self._real, self._name = real, name
         self._claims: dict[Any, Claim] = {}  # by what they returned
+        self._dacs: dict[Any, Claim] = {}  # which the guardian leaves alone unless told
         self._guardian: Guardian | None = None
         if isinstance(real, BatchingAdapter):
             self.write_all = real.write_all
@@ -45,10 +46,14 @@ class GuardedAdapter:
         return device
 
     def dac(self, device: str, channel: int) -> hal.AnalogOutput:
-        return self._real.dac(device, channel)
+        dac = self._real.dac(device, channel)
+        self._dacs[dac] = Claim("dac", (device, channel), [])
+        return dac
 
     def send_if_host_is_lost(self, writes: Sequence[tuple[hal.SpiDevice, Sequence[bytes]]]) -> None:
         for device, frames in writes:
+            if device in self._dacs:
+                self._claims[device] = self._dacs[device]
             self._claims[device].frames.extend(frames)
 
     def open(self, *, attach: bool, keep: bool) -> None:

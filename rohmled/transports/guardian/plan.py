@@ -47,7 +47,9 @@ class Plan:
             self._adapter.open(attach=False, keep=False)
         try:
             for claim, device in zip(self._claims, self._claimed, strict=True):
-                if claim.frames:
+                if claim.kind == "dac":
+                    device.write(0.0)
+                elif claim.frames:
                     device.write(claim.frames)
         finally:
             self._adapter.close(keep=False)
@@ -55,7 +57,7 @@ class Plan:
     def _lower_what_is_left(self) -> None:
         """One device that is gone or taken must not keep the other pins high."""
         for claim in self._claims:
-            if claim.kind != "spi":
+            if claim.kind in ("output", "pwm"):
                 with suppress(Error):
                     adapter = transports.connect(self._name, self._clock)
                     _repeat(claim, adapter)
@@ -68,7 +70,7 @@ def _repeat(claim: Claim, adapter: Adapter) -> Any:
         return adapter.spi(SpiSettings(*claim.arguments))
     if claim.kind == "pwm":
         return adapter.pwm(*claim.arguments, steady=False)
-    return adapter.output(*claim.arguments)
+    return (adapter.dac if claim.kind == "dac" else adapter.output)(*claim.arguments)
 
 
 def stand_by(adapter_name: str, claims: list[tuple[Any, ...]]) -> None:

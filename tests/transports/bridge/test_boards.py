@@ -153,6 +153,20 @@ def test_stop_darkens_a_kept_bd9202_whose_enable_is_tied_high_or_says_that_it_ca
     assert (any(models["panel"].currents()), "may still be lit" in result.stderr) == (stays_lit, stays_lit)
 
 
+def test_the_time_out_takes_a_bd9202s_vset_to_zero_before_its_enable_falls(board_file, solder):
+    vset = {"dac": "mcp4822", "cs": "GP5", "supply": "3.3V"}
+    pins = {"cs": "GP17", "en": "GP2", "fail1": None, "fail2": None, "vset": vset}
+    spi = {"select": "high", "frame": "R0AAAAAADDDDDDDD"}
+    path = board_file("bridge:pico", panel=chip("BD9202", pins=pins, spi=spi))
+    pico, models = solder(path)
+    with suppress(rohmled.AdapterError), rohmled.open(path) as board:
+        board["panel"].duty = 0.5
+        board["panel"].on()
+        assert all(models["panel"].currents())
+        pico.clock.advance_to(pico.clock.now() + 1.1)
+        assert (any(models["panel"].currents()), models["panel"].violations) == (False, [])
+
+
 @pytest.mark.parametrize("name", ["bd81a74"])
 def test_a_bd81a74_dims_10000_to_1(example):
     with rohmled.open(example.path) as board:
