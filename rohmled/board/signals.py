@@ -1,8 +1,9 @@
 """Darkens the boards on a signal, and then lets the signal do what it would have done."""
 
 import os
+import select
 import signal
-import socket
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -39,13 +40,13 @@ class _Handler:
 class Signals:
     """Python runs a handler only on the main thread, and not while that sits in a C event loop.
 
-    So a thread listens too, on the socket to which the interpreter writes each signal's number.
+    So a thread listens too, on the pipe to which the interpreter writes each signal's number.
     """
 
     def __init__(self, turn_off: Callable[[], None], close: Callable[[], None]) -> None:
         self.turn_off, self._close = turn_off, close
-        # Never closed, since a library that has replaced the socket may put its number back at any time.
-        self._sockets: tuple[socket.socket, socket.socket] | None = None
+        # Never closed, since a library that has replaced the pipe may put its number back at any time.
+        self._pipe: tuple[int, int] | None = None
         self._listening = self._answered = False
         self._masks: dict[int, set[Any]] = {}  # of the threads that are forking
         if hasattr(os, "register_at_fork"):
@@ -63,9 +64,10 @@ class Signals:
                 signal.signal(number, _Handler(self, previous))
         if _PROBE and signal.getsignal(_PROBE) == signal.SIG_DFL:
             signal.signal(_PROBE, self._answer)
-        reader, writer = self._sockets = self._sockets or socket.socketpair()
-        writer.setblocking(False)
-        self._replace_wakeup(-1, writer.fileno())  # an event loop that has it runs the handlers itself
+        reader, writer = self._pipe = self._pipe or os.pipe()
+        if sys.platform != "win32":
+            os.set_blocking(writer, False)
+        self._replace_wakeup(-1, writer)  # an event loop that has it runs the handlers itself
         if not self._listening:
             self._listening = True
             threading.Thread(target=self._listen, args=(reader,), name="rohmled signals", daemon=True).start()
@@ -74,9 +76,9 @@ class Signals:
         if threading.current_thread() is not threading.main_thread():
             return
         self._restore()
-        if self._sockets and self._listening:
+        if self._pipe and self._listening:
             self._listening = False
-            self._sockets[1].send(bytes([_STOP_LISTENING]))
+            os.write(self._pipe[1], bytes([_STOP_LISTENING]))
 
     def end_program(self, number: int) -> NoReturn:
         try:
@@ -91,8 +93,8 @@ class Signals:
         finally:
             os._exit(_KILLED_STATUS + number)  # no default action ends process 1
 
-    def _listen(self, reader: socket.socket) -> None:
-        while (number := reader.recv(1)[0]) != _STOP_LISTENING:
+    def _listen(self, reader: int) -> None:
+        while (number := _next_byte(reader)) != _STOP_LISTENING:
             handler = signal.getsignal(number) if number in _SIGNALS else None
             if isinstance(handler, _Handler) and not callable(handler.previous):
                 if not self._handlers_run():
@@ -118,8 +120,8 @@ class Signals:
         for number in _SIGNALS:
             if isinstance(handler := signal.getsignal(number), _Handler):
                 signal.signal(number, handler.previous)
-        if self._sockets:
-            self._replace_wakeup(self._sockets[1].fileno(), -1)
+        if self._pipe:
+            self._replace_wakeup(self._pipe[1], -1)
 
     @staticmethod
     def _replace_wakeup(old: int, new: int) -> None:
@@ -128,8 +130,8 @@ class Signals:
             signal.set_wakeup_fd(found, warn_on_full_buffer=False)
 
     def _block(self) -> None:
-        """Until a child has let go of the socket, a signal to it would end its parent."""
-        if self._sockets:
+        """Until a child has let go of the pipe, a signal to it would end its parent."""
+        if self._pipe:
             self._masks[threading.get_ident()] = signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
 
     def _unblock(self) -> None:
@@ -138,7 +140,15 @@ class Signals:
 
     def _in_child(self) -> None:
         self._restore()
-        for each in self._sockets or ():
-            each.close()
-        self._sockets, self._listening = None, False
+        for each in self._pipe or ():
+            os.close(each)
+        self._pipe, self._listening = None, False
         self._unblock()
+
+
+def _next_byte(reader: int) -> int:
+    if hasattr(select, "poll"):  # under gevent, a bare read would stop every greenlet
+        poller = select.poll()
+        poller.register(reader, select.POLLIN)
+        poller.poll()
+    return os.read(reader, 1)[0]

@@ -218,3 +218,8 @@ def test_an_inherited_board_refuses_every_call_though_a_thread_was_inside_it(chi
         lifetime_of(board).guard._at_fork_reinit()
     """
     assert child(then) == (0, "0\n")
+
+
+def test_under_gevent_the_program_runs_and_a_signal_ends_it_dark(child):
+    before = "from gevent import monkey; monkey.patch_all()"
+    assert child("time.sleep(0.01); os.kill(os.getpid(), 15); time.sleep(100)", before=before) == (-15, "")

@@ -7,7 +7,7 @@ import pytest
 
 import rohmled
 from tests.rigs.boards import DAC, MODELS, chip
-from tests.rigs.spies import BusErrors, high_pins
+from tests.rigs.spies import BusErrors, high_pins, order, pin_changes
 
 
 def interrupted(action, nth, where):
@@ -124,3 +124,102 @@ def test_events_of_chips_on_one_line_come_in_the_files_order(board_file, monkeyp
         with pytest.raises(rohmled.AdapterError):
             board["d"].recover()
         assert [event.chip for event in board.monitor.poll()] == names
+
+
+def test_a_chip_with_no_enable_that_is_adopted_dark_takes_every_step_of_a_start(board_file):
+    table = chip("BD94062", pins={"adim": DAC, "sel": "sel"}, mode="QR", current="100mA")
+    with rohmled.open(board_file(bar=table), attach=True) as board:
+        changes = pin_changes(board.sim["bar"])
+        board["bar"].duty = 0.25
+        board["bar"].on()
+        assert [change.pin for change in changes] == ["adim", "sel", "pwm"]
+
+
+def test_a_later_start_at_a_low_duty_is_warned_of_like_a_first(board_file):
+    with lit_board(board_file(lamp=chip("BD9394"))) as board:
+        board["lamp"].off()
+        board["lamp"].duty = 0.01
+        with pytest.warns(rohmled.BoardWarning, match="the output may not be up"):
+            board["lamp"].on()
+        board["lamp"].off()
+
+
+def test_an_adapters_fault_on_a_chip_that_is_off_lasts_until_a_thorough_look_succeeds(one, mocker):
+    board, lamp, _ = one("BD9394", pins={"pwm": "high"})
+    lamp.duty = 1
+    check = mocker.patch.object(lamp._sequencer, "check_adapter", side_effect=OSError("gone"))
+    assert [(fault.pin, fault.detail) for fault in lamp.status().faults] == [("adapter", "gone")]
+    check.side_effect = None
+    assert [event.active for event in board.monitor.events] == [True]
+    assert lamp.status().state == "off"
+
+
+@pytest.fixture
+def pair(open_board):
+    """Two lit BD9394s on one STB, and a third that is off."""
+    board = open_board(**{name: chip("BD9394", name, pins={"stb": "en"}) for name in "abc"})
+    for name in "ab":
+        board[name].duty = 0.5
+        board[name].on()
+    board.sleep(1)
+    return board
+
+
+def failing(mocker, owner, method, times=10**9):
+    """Each failure has its own number."""
+    numbers, real = itertools.count(1), getattr(owner, method)
+
+    def fail(*arguments):
+        if (number := next(numbers)) <= times:
+            raise OSError(f"failure {number}")
+        real(*arguments)
+
+    mocker.patch.object(owner, method, fail)
+
+
+def test_a_chip_that_will_not_go_dark_has_its_neighbours_darkened_before_their_enable_falls(pair, mocker):
+    changes = pin_changes(pair.sim["b"])
+    failing(mocker, pair["a"]._steps, "darken", times=2)
+    with pytest.raises(rohmled.AdapterError, match=r"^a is off, but a step failed: failure 1$") as caught:
+        pair["a"].off()
+    assert (order(changes), str(caught.value.__cause__)) == ([("pwm", 0), ("stb", 0)], "failure 1")
+
+
+def test_only_the_chip_that_a_failed_setting_stopped_says_why(pair, mocker):
+    failing(mocker, pair["a"]._steps, "update", times=1)
+    with pytest.raises(rohmled.AdapterError, match=r"^a: failure 1$"):
+        pair["a"].duty = 0.25
+    faults = {name: [fault.detail for fault in each.status().faults] for name, each in pair.items()}
+    assert faults == {"a": ["failure 1"], "b": [], "c": []}
+
+
+@pytest.mark.parametrize("call", ["lamp.off()", "lamp.duty = 0.25"])
+def test_a_chip_that_may_be_lit_tells_the_first_failure(one, mocker, call):
+    _, lamp, _ = one("BD9394", pins={"stb": "high"})
+    lamp.duty = 0.5
+    lamp.on()
+    failing(mocker, lamp._steps, "darken")
+    failing(mocker, lamp._steps, "update")
+    with pytest.raises(rohmled.ShutdownError, match=r"^chip could not .* still be lit: failure 1$") as caught:
+        exec(call)
+    mocker.stopall()
+    assert str(caught.value.__cause__) == "failure 1"
+
+
+def test_a_mistake_of_the_programs_own_is_not_taken_for_the_adapters(one, mocker):
+    _, lamp, model = one("BD9394")
+    lamp.duty = 0.5
+    lamp.on()
+    mocker.patch.object(lamp._steps, "update", side_effect=ZeroDivisionError)
+    with pytest.raises(ZeroDivisionError):
+        lamp.duty = 0.25
+    assert is_down([model])
+
+
+def test_recovery_leaves_a_tied_enable_and_the_light_alone(one, mocker):
+    board, panel, _ = one("BD9202", pins={"en": "high", "fail1": None})
+    panel.duty = 0.5
+    panel.on()
+    began = board.now()
+    panel.recover()
+    assert board.now() - began < 0.01  # the wait after a rise of EN

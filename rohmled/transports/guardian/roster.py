@@ -47,7 +47,7 @@ def wait_for_busy_guardians() -> None:
 
 def _folder() -> Path:
     if sys.platform == "win32":
-        folder = Path(os.environ.get("TEMP", Path.home())) / "rohmled-guardians"
+        folder = Path(os.environ.get("TEMP") or Path.home()) / "rohmled-guardians"
         folder.mkdir(exist_ok=True)
     else:
         folder = Path(f"/tmp/rohmled-guardians-{os.geteuid()}")  # two programs may not share a TMPDIR
