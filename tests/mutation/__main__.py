@@ -59,7 +59,11 @@ def pytest_runs(path):
     own = [each for each in quick if f"test_{chip}" in each]
     if path.name == "facts.py":
         checks = [f"tests/chips/test_{name}.py" for name in ("formulas", "checks")]
-        return [["tests/chips/test_facts.py"], [*own, *common], checks]
+        return [
+            ["tests/chips/test_facts.py", "tests/chips/test_limits_and_estimates.py"],
+            checks,
+            [*own, *common],
+        ]
     shared = ["tests/driver/test_chip.py", "tests/stacks/test_five_chips.py"]
     watched = ["tests/monitor"] if chip in ("bd9202", "bd81a74", "bd94062") else []
     late = ["tests/stacks/test_late_host.py"] if chip == "bd81a74" else []
