@@ -1,6 +1,8 @@
 """The guardian, on PWM in plain files and on the virtual FT232H: wall time"""
 
 import statistics
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -18,15 +20,27 @@ lifetime_of(board).guarded[0].start_guardian()
 say(time.perf_counter() - began)
 input()
 """
+_IMPORTS = """
+import time, rohmled.board.opening, rohmled.transports.linux.adapter
+began = time.perf_counter()
+import rohmled.transports.guardian.adapter, rohmled.transports.guardian.process
+print(time.perf_counter() - began)
+"""
 
 
 def run(folder):
+    imports = min(float(subprocess.check_output([sys.executable, "-c", _IMPORTS])) for _ in range(_ROUNDS))
+    line("its imports, once a process", duration(imports))
     for kind, most in ((Linux, 0.1), (Ftdi, 1.0)):
         (folder / kind.__name__).mkdir()
         with outside(kind, folder / kind.__name__) as board:
             starts, deaths, idle, memory = zip(*(_kill(board) for _ in range(_ROUNDS)), strict=True)
         start, name = statistics.median(starts), kind.__name__
-        line(f"{name}: starting it, median", duration(start), verdict(start <= _MOST_OPEN_S, "at most 10 ms"))
+        line(
+            f"{name}: starting it, median",
+            duration(start),
+            verdict(imports + start <= _MOST_OPEN_S, "at most 10 ms"),
+        )
         line(f"{name}: SIGKILL to dark, median", duration(statistics.median(deaths)))
         line(f"{name}: the worst", duration(max(deaths)), verdict(max(deaths) <= most, f"at most {most:g} s"))
         line(f"{name}: CPU while idle", duration(sum(idle)))

@@ -201,3 +201,9 @@ def test_attaching_finds_the_mode(board_file, mode, protected, tied):
 def test_attaching_to_a_dark_chip_leaves_it_off(board_file):
     with rohmled.open(board_file(bar=chip("BD94062")), attach=True) as board:
         assert board["bar"].status().state == "off"
+
+
+def test_a_driver_made_by_hand_refuses_a_current_that_is_text(mocker):
+    pwm = mocker.Mock(["frequency", "steps", "write", "read"], frequency=200.0, steps=1000)
+    with pytest.raises(rohmled.BoardError, match="is not a number"):
+        rohmled.BD94062(pwm=pwm, adim=1.2, r_cs=2, current="210mA")
