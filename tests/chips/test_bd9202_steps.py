@@ -6,8 +6,8 @@ import pytest
 
 import rohmled
 from rohmled.driver.sequencer import Sequencer
-from tests.rigs.boards import DAC, chip
-from tests.rigs.spies import Bus, BusErrors
+from tests.rigs.boards import DAC, WITH_OUTPUTS, chip
+from tests.rigs.spies import Bus, BusErrors, peaks
 
 FRAME = "R0AAAAAADDDDDDDD"  # in which a write reads as its address and its data, in hex
 RESET = ["0080", "0000"]
@@ -192,3 +192,30 @@ class TestAttach:
         _, panel, _ = attach(0.5, pins={"vset": dac}, max_current="90mA", current="60mA")
         panel.set_duties([1] * 8)
         assert panel.current == 0.06
+
+
+def test_frames_at_a_low_duty_drain_the_output_as_slowly_as_that_duty_does(open_board):
+    """220 uF at 8 x 110 mA x 0.1 % fall by 4 mV in a millisecond, where 35 mA need 1.7 V."""
+    board = open_board(panel=WITH_OUTPUTS["BD9202 bulk"])
+    panel = board["panel"]
+    panel.duty = 0.5
+    panel.on()
+    board.sleep(2)
+    panel.duty, panel.current = 0.002, 0.110
+    panel.set_duties([0.001] * 8)
+    board.sleep(0.001)
+    began, panel.current = board.now(), 0.075
+    assert board.now() - began > 0.2
+    assert panel.status().state == "ok"
+
+
+def test_after_an_adapters_failure_the_next_setting_writes_every_register(one, mocker):
+    _board, panel, model = one("BD9202")
+    panel.duty = 0.5
+    panel.on()
+    mocker.patch.object(panel._sequencer, "check_adapter", side_effect=OSError)
+    panel.status()
+    mocker.stopall()
+    seen = peaks(model)
+    panel.duty = 0.25
+    assert (0 in seen, model.currents()) == (True, pytest.approx([0.07978 / 4] * 8))
