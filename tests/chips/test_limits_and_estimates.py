@@ -94,6 +94,9 @@ class TestBD81A74:
 
 
 class TestBD9202:
+    def test_only_vset_must_fall_before_en(self):
+        assert [key for key, pin in bd9202.SPEC.pins.items() if pin.zero_before_disable] == ["vset"]
+
     def test_the_longest_period(self):
         assert bd9202.longest_pwm_period(None) == pytest.approx(1024 / 100e3)
         assert bd9202.longest_pwm_period(51e3) == pytest.approx(1024 / (3.04e10 / 51e3 * 500 / 600))

@@ -223,3 +223,14 @@ def test_recovery_leaves_a_tied_enable_and_the_light_alone(one, mocker):
     began = board.now()
     panel.recover()
     assert board.now() - began < 0.01  # the wait after a rise of EN
+
+
+def test_where_the_duty_falls_and_the_current_rises_the_duty_goes_first(one):
+    board, lamp, model = one("BD9394", pins={"nadim": DAC}, current="100mA")
+    lamp.duty = 1
+    lamp.on()
+    board.sleep(1)
+    lamp.brightness = 0.03  # so dim that the current is lowered too
+    changes = pin_changes(model)
+    lamp.duty = 0
+    assert [change.pin for change in changes] == ["pwm", "nadim"]
