@@ -330,6 +330,7 @@ def test_a_ramp_takes_no_longer_and_no_larger_steps_than_the_output_needs(one):
     lamp.current = 0.12
     began, changes, lamp.current = board.now(), pin_changes(model), 0.05
     amperes = [0.12, *(5000 / 75e3 * (7.12 - change.value) / 3 for change in changes)]
+    assert len(changes) < 10  # with a pause after each
     assert all(72 * (higher - lower) < 4 - 0.555 for higher, lower in pairwise(amperes))
     assert 47e-6 * (0.07 * 72 - 3.445) / (4 * 0.01 * 0.12) < board.now() - began < 0.15
 
@@ -390,3 +391,14 @@ def test_one_that_is_adopted_dark_may_have_had_its_soft_start(board_file):
         board["lamp"].duty = 0.01
         board.sleep(1)
         assert all(board.sim["lamp"].currents())
+
+
+def test_a_current_that_fell_in_the_dark_is_reached_though_the_rise_is_not_known(one):
+    parts = {"leds_per_string": 12, "led_vf": 3.2, "led_resistance": 6}
+    board, lamp, model = one("BD9394", pins={"nadim": DAC}, parts=parts, current="120mA")
+    lamp.duty = 1
+    lamp.on()
+    board.sleep(1)
+    lamp.duty, lamp.current, lamp.duty = 0, 0.05, 1
+    board.sleep(1)
+    assert model.currents() == pytest.approx([0.05] * 4, rel=1e-3)
