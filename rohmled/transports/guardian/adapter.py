@@ -27,6 +27,9 @@ class GuardedAdapter:
         if isinstance(real, BatchingAdapter):
             self.write_all = real.write_all
 
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._real, name)
+
     def output(self, pin: str) -> hal.OutputPin:
         output = self._real.output(pin)
         self._claims[output] = Claim("output", (pin,), [])

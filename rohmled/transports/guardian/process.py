@@ -14,7 +14,8 @@ from rohmled import forks
 from rohmled.transports.guardian.roster import Entry
 
 _BOOT = (
-    "import marshal, sys; sys.path[:], *plan = marshal.load(sys.stdin.buffer); "
+    "import marshal, sys; sys.stdin.buffer.peek(1) or sys.exit(); "  # the owner died before it sent a plan
+    "sys.path[:], *plan = marshal.load(sys.stdin.buffer); "
     "from rohmled.transports.guardian.plan import stand_by; stand_by(*plan)"
 )
 _PACKAGE_HOME = Path(__file__).parents[3]  # which an editable install does not put on the path

@@ -11,9 +11,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-if sys.platform != "win32":
-    import fcntl
-
 _PATIENCE_S = 5.0  # only for a guardian that hangs
 _POLL_S = 0.002
 _OWNER, _GUARDIAN = ".owner", ".guardian"
@@ -60,6 +57,8 @@ def _folder() -> Path:
 def _hold(path: Path) -> BinaryIO:
     file = path.open("xb")
     if sys.platform != "win32":  # there, an open file is a hold already
+        import fcntl
+
         fcntl.flock(file, fcntl.LOCK_EX)
     return file
 
@@ -68,6 +67,8 @@ def _is_held(path: Path) -> bool:
     """Removes a file that nobody holds."""
     try:
         if sys.platform != "win32":
+            import fcntl
+
             with path.open("rb") as file:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
         path.unlink()
