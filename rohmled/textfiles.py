@@ -25,19 +25,27 @@ def blocks(file: IO[bytes]) -> Iterator[bytes]:
 
     A block with no LF at its end is the file's unfinished last line, or a part of an endless one.
     """
+    return map(with_lf, blocks_as_saved(file))
+
+
+def blocks_as_saved(file: IO[bytes]) -> Iterator[bytes]:
+    """The same blocks with their own line ends, for a reader that has no time to change those."""
     rest, after_cr = b"", False
     for chunk in _narrowed(file):
-        text = chunk.removeprefix(b"\n") if after_cr else chunk
+        text = rest + (chunk.removeprefix(b"\n") if after_cr else chunk)
         after_cr = chunk.endswith(b"\r")
-        if b"\r" in text:
-            text = text.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-        text = rest + text
-        whole = text.rfind(b"\n") + 1 or (len(text) if len(text) > _BLOCK_BYTES else 0)
+        whole = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1 or (
+            len(text) if len(text) > _BLOCK_BYTES else 0
+        )
         rest = text[whole:]
         if whole:
             yield text[:whole]
     if rest := rest.removesuffix(_DOS_END):
         yield rest
+
+
+def with_lf(text: bytes) -> bytes:
+    return text.replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in text else text
 
 
 def decode(text: bytes) -> str:

@@ -81,8 +81,8 @@ def _reader(file: IO[bytes], size: int) -> Reader:
     file.seek(0)
     if is_zip:
         return sigrok.Session(file)
-    blocks = textfiles.blocks(file)
-    head = next(blocks, b"")
+    blocks = textfiles.blocks_as_saved(file)
+    head = textfiles.with_lf(next(blocks, b""))
     if not head.strip():
         raise TraceError("it is empty")
     kind = vcd.Dump if vcd.begins(head) else csv.Table

@@ -21,7 +21,11 @@ from rohmled.captures.reader import distinct, rate_in
 from rohmled.captures.recording import TraceError
 from rohmled.units import quote
 
-ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?)(Z|[-+]\d\d:?\d\d)?", re.ASCII)
+ISO_TIME = re.compile(
+    r"(?P<local>\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[.,]\d+)?)(?P<zone>Z|[-+]\d\d:?\d\d)?", re.ASCII
+)
+COMMENT_MARKS = ("# ", "; ")  # at the start of a line among the rows
+YEARS = ("1900", "2200")  # between these, a count of nanoseconds cannot overflow
 
 _MAX_LINES = 300
 _COMMENT = re.compile(r'"?(#|; +[A-Za-z]|META )')
@@ -36,6 +40,7 @@ class Header:
         self.dialect = textfiles.dialect_of(lines)
         self.time_places: list[int] = []  # none if each row is the next sample
         self.time_scale, self.time_offset = 1.0, 0.0
+        self.first_date: re.Match[str] | None = None  # if the times are dates
         self.counts_samples = True  # rather than giving each its time
         self.columns: dict[str, Column] = {}
         self._settings: dict[str, str] = {}
@@ -56,7 +61,7 @@ class Header:
 
     def row(self, line: str) -> list[str]:
         """Its cells, with none for a row that holds nothing."""
-        return [] if line.startswith(("# ", "; ")) and _COMMENT.match(line) else self.dialect.cells(line)
+        return [] if line.startswith(COMMENT_MARKS) and _COMMENT.match(line) else self.dialect.cells(line)
 
     def _is_time(self, cells: list[str], place: int) -> bool:
         cell = "".join(cells[place : place + 1])
@@ -160,6 +165,7 @@ class Header:
         unit = "samples"
         if place is not None:
             self.time_places = [n for n, name in enumerate(names) if n >= place and name == names[place]]
+            self.first_date = ISO_TIME.fullmatch("".join(first_row[place : place + 1]))
             name, suffix = split_unit(names[place])
             named = re.sub("^time[ _]", "", name.lower())
             unit = (suffix or units[place]).lower() or ("index" if "increment" in self._settings else named)

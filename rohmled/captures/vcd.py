@@ -79,7 +79,7 @@ class Dump(Reader):
             yield self._batch(wanted)
 
     def _whole_lines(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
-        for block in blocks:
+        for block in map(textfiles.with_lf, blocks):
             block, self._last_line = self._last_line + block, b""
             if not block.endswith(b"\n"):
                 whole = block.rfind(b" #") + 1  # line ends are optional, so the line may be a long one

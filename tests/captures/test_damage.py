@@ -13,8 +13,6 @@ from tests.rigs.bench import FORMATS
 pytestmark = pytest.mark.filterwarnings("error")
 
 ROUNDS = 150
-WORDS = [b"", b"\0", b"\xff", b"\n", b"9" * 400, b"e999", b"e-999", b"nan", b"inf", b"$end", b"$var", b"Time"]
-WORDS += [bytes([each]) for each in b'0159 #$!",;\t.-+eXbr[]:=']
 
 
 @pytest.fixture(params=[*rig.FORMS, "ours"])
@@ -47,15 +45,6 @@ def sound_or_refused(path):
     return recording
 
 
-def damaged(content, chance):
-    content = bytearray(content)
-    for _ in range(chance.choice([1, 1, 2, 5])):
-        at, other = chance.randrange(len(content) + 1), chance.randrange(len(content) + 1)
-        new = chance.choice([*[chance.choice(WORDS)] * 3, chance.randbytes(1), content[other : other + 30]])
-        content[at : at + chance.choice([0, 1, len(new), 20])] = new
-    return bytes(content)
-
-
 def test_a_cut_file_gives_only_what_the_whole_one_has(whole, file):
     truth, chance, refusals = read(file(whole)), random.Random(0), 0
     for length in [0, *chance.sample(range(len(whole)), min(ROUNDS, len(whole)))]:
@@ -71,7 +60,7 @@ def test_a_cut_file_gives_only_what_the_whole_one_has(whole, file):
 def test_a_damaged_file_is_sound_or_refused(whole, file):
     truth, chance, refusals = rig.changes(read(file(whole))), random.Random(0), 0
     for _ in range(ROUNDS):
-        recording = sound_or_refused(file(damaged(whole, chance)))
+        recording = sound_or_refused(file(rig.damaged(whole, chance)))
         refusals += recording is None
         if recording and whole.startswith(b"PK"):  # only a zip file has checksums
             assert rig.changes(recording) == truth
@@ -84,7 +73,7 @@ def test_a_session_with_damaged_metadata_is_sound_or_refused(file):
         {"version": "2", "logic-1-1": bytes(range(16)), "analog-1-10-1": b"@" * 32},
         random.Random(0),
     )
-    paths = (file(rig.zipped(members | {"metadata": damaged(metadata, chance)})) for _ in range(ROUNDS))
+    paths = (file(rig.zipped(members | {"metadata": rig.damaged(metadata, chance)})) for _ in range(ROUNDS))
     assert {sound_or_refused(path) is None for path in paths} == {True, False}
 
 

@@ -221,6 +221,32 @@ SPREADSHEETS = {
 }
 
 
+_WORDS = [
+    b"",
+    b"\0",
+    b"\xff",
+    b"\n",
+    b"9" * 400,
+    b"e999",
+    b"e-999",
+    b"nan",
+    b"inf",
+    b"$end",
+    b"$var",
+    b"Time",
+]
+_WORDS += [bytes([each]) for each in b'0159 #$!",;\t.-+eXbr[]:=']
+
+
+def damaged(content, chance):
+    content = bytearray(content)
+    for _ in range(chance.choice([1, 1, 2, 5])):
+        at, other = chance.randrange(len(content) + 1), chance.randrange(len(content) + 1)
+        new = chance.choice([*[chance.choice(_WORDS)] * 3, chance.randbytes(1), content[other : other + 30]])
+        content[at : at + chance.choice([0, 1, len(new), 20])] = new
+    return bytes(content)
+
+
 def changes(recording, seconds=1e-6):
     """For each signal, its values by their rounded times. None is unknown."""
     return {
