@@ -13,7 +13,8 @@ _NUMBER = re.compile(r"[-+]?([0-9]*)[.,]?([0-9]*)([eE][-+]?[0-9]{1,3})?")
 _ISO_FRACTION = re.compile(r":[0-9]{2}(?:[.,]([0-9]{1,9}))?")
 # Trailing zeros may have been dropped, so a short number has at least the digits of the shortest format.
 _FEWEST_DIGITS = {True: 3, False: 6}  # a spreadsheet's 1.23E-05, and C's %g
-_EVEN = 0.01  # scopes work out their times in single precision
+_EVEN = 0.01
+_TRIED_STAMPS = 50  # of a block, to see whether they fit single precision
 
 
 class Stamps:
@@ -24,6 +25,7 @@ class Stamps:
         self._forms: dict[bool, tuple[int, int]] = {}  # with an exponent or not: most digits, highest power
         self._shortest, self._longest = math.inf, 0.0  # gaps
         self._repeated = False
+        self._is_single, self._farthest = True, 0.0  # scopes work out their times in single precision
 
     @property
     def digit(self) -> float:
@@ -45,6 +47,9 @@ class Stamps:
     def spread(self, times: Floats, following: float) -> Floats:
         """Rows that share a stamp have lost digits. They keep their order, so that no pulse vanishes."""
         self._grid.add(times)
+        tried = times[:: len(times) // _TRIED_STAMPS + 1]
+        self._is_single &= bool(np.abs(tried - tried.astype(np.float32)).max() <= self.digit)
+        self._farthest = max(self._farthest, -times[0], times[-1])
         gaps = np.diff(times, append=following)
         known = gaps[np.isfinite(gaps)]
         self._shortest, self._longest = known.min(initial=self._shortest), known.max(initial=self._longest)
@@ -58,7 +63,8 @@ class Stamps:
 
     @property
     def even(self) -> bool:
-        return 0 <= self._longest - self._shortest <= 2 * self.digit + _EVEN * self._longest
+        rounding = self.digit + self._is_single * float(np.spacing(np.float32(self._farthest)))
+        return 0 <= self._longest - self._shortest <= 2 * rounding + _EVEN * self._longest
 
     def period(self, declared: float | None, *, sampled: bool) -> float:
         """A scope may declare its own rate, and export only every so many samples."""

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rohmled.captures import read
+from tests.rigs import captures as rig
 
 RATES = [1e3, 300e3, 1e6, 3e6, 6.25e6, 12e6, 16e6, 24e6, 48e6 / 7, 100e6, 133e6]
 FORMS = {
@@ -60,3 +61,16 @@ def test_a_scope_that_exports_every_tenth_sample_is_that_coarse(file):
 def test_the_even_edges_of_a_square_wave_are_not_samples(file):
     samples = np.cumsum(np.resize([12_000, 12_000, 12_001], 100))
     assert read(file(FORMS["seconds"](samples / 24e6))).sample_period < 1e-6
+
+
+@pytest.mark.parametrize("start", [0.0, 0.4, -3.0, 50.0])
+def test_a_scope_that_counts_in_single_precision_is_no_finer_for_it(tmp_path, start):
+    """Far from the trigger, its times step unevenly. A float32 has 24 bits."""
+    path = rig.write(tmp_path / "in.csv", "rigol", {"a": np.arange(3000) / 8}, 1e6, start)
+    assert 1e-6 <= read(path).sample_period <= 1.01e-6 + abs(start) * 2**-21
+
+
+def test_a_logger_with_dates_as_seconds_is_not_taken_for_such_a_scope(file):
+    times = 1.7e9 + np.cumsum(np.random.default_rng(0).integers(1, 3000, 400)) / 1e3
+    text = "Time,a (V)\n" + "".join(f"{t:.3f},{n & 1}\n" for n, t in enumerate(times))
+    assert read(file(text)).sample_period == pytest.approx(1e-3, rel=1e-3)
