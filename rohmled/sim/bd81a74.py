@@ -1,6 +1,7 @@
 """Behavioural model of the BD81A74: four current sinks behind a buck-boost converter."""
 
 from collections.abc import Mapping
+from functools import partial
 from itertools import product
 from types import MappingProxyType
 from typing import ClassVar
@@ -8,7 +9,7 @@ from typing import ClassVar
 from rohmled.sim.bd81a74_converter import LED_PIN_V, Converter
 from rohmled.sim.clock import VirtualClock
 from rohmled.sim.corners import Columns
-from rohmled.sim.model import Footprint, Model, Needs
+from rohmled.sim.model import NO_OUTPUTS, Footprint, Model, Needs
 from rohmled.sim.timing import TOLERANCE_S, Countdown, frequency_outside, measure_pulses
 from rohmled.sim.wires import LOW, LogicWire
 
@@ -105,11 +106,14 @@ class BD81A74Model(Model):
         self._oscillator_hz = OSCILLATOR_HZ_OHM / self._parts.get("r_rt", DEFAULT_R_RT_OHM)
         figures = self._figures
         soft_start_s = self._parts.get("c_ss", DEFAULT_C_SS_F) * figures["ss_end_v"] / figures["ss_charge_a"]
-        self._soft_start = Countdown(clock, soft_start_s, self._refresh)
+        on_output = partial(self._refresh, self._follow_output)
+        self._soft_start = Countdown(clock, soft_start_s, on_output)
         self._scp_counter = self._counter("scp_delay_s")
         self._dark_counter = self._counter("long_dark_s")
         self._long_dark_s = self._dark_counter.seconds
         self._short_counters = {out: self._counter("short_delay_s") for out in self._connected}
+        self._lit = NO_OUTPUTS
+        self._counted_pins = NO_OUTPUTS  # those whose counter is not empty
         self._leden_timers = {
             wire: Countdown(clock, LEDEN_GRACE_S + TOLERANCE_S, self._refresh)
             for wire in self._leden
@@ -117,9 +121,11 @@ class BD81A74Model(Model):
         }
 
         string_a = self._set_current * footprint.outputs_per_string
+        self._sink_current = self._set_current * figures["led_current_factor"]
         self._converter = Converter(
-            clock, self._parts, figures, self._refresh, string_a=string_a, oscillator_hz=self._switching_hz()
+            clock, self._parts, figures, on_output, string_a=string_a, oscillator_hz=self._switching_hz()
         )
+        self._restart_s = max(MIN_EN_LOW_S, self._converter.discharge_time())
 
         self._reset_logic()
         self._last_pwm = self._pwm.value
@@ -139,17 +145,15 @@ class BD81A74Model(Model):
         enabled = self._en.high
         self._had_a_fault = enabled and (self._had_a_fault or bool(self._faults))
         powered = enabled and not self._has("uvlo")
+        self._flags_undefined_low = not powered and self._readings["flags_low_while_unpowered"]
         if powered:
             self._latch_expired_counters()
         else:
             self._reset_logic()
         self._follow_protections(powered)
         self._soft_start.run_while(self._running)
-        self._drive_converter()
         self._fail1_latched |= self._running and self._has_any(("ovp", "ocp"))
-        self._detect_open_strings()
-        self._count_short_strings()
-        self._count_short_circuit()
+        self._follow_output()
         self._count_darkness()
 
         if self._leden_timers:
@@ -157,20 +161,35 @@ class BD81A74Model(Model):
         if len(self._connected) < self.OUTPUTS:
             self._check_unconnected()
         self._check_pwm()
-        self._check_sync()
+        if not self._sync.tied:
+            self._check_sync()
         self._limit_current(self._set_current if self._lit else 0.0, MAX_OUTPUT_CURRENT_A)
+        self._pull_flags()
 
-        undefined_low = not powered and self._readings["flags_low_while_unpowered"]
-        self._fail1.pull((self, "fail1"), self._fail1_latched or undefined_low)
-        self._fail2.pull((self, "fail2"), self._scp_latched or bool(self._latched_off) or undefined_low)
+    def _follow_output(self) -> None:
+        """All that depends on the output's voltage, or on the end of soft start."""
+        self._drive_converter()
+        if self._starved:
+            self._detect_open_strings()
+        self._count_short_strings()
+        self._count_short_circuit()
+
+    def _pull_flags(self) -> None:
+        latched = self._scp_latched or bool(self._latched_off)
+        self._fail1.pull((self, "fail1"), self._fail1_latched or self._flags_undefined_low)
+        self._fail2.pull((self, "fail2"), latched or self._flags_undefined_low)
 
     def _output_currents(self) -> list[float]:
-        mean = self._set_current * self._figures["led_current_factor"] * self._pwm.value.duty
-        mean *= self._converter.current_share if self._lit else 0.0
-        return [mean if out in self._lit else 0.0 for out in range(1, self.OUTPUTS + 1)]
+        currents = [0.0] * self.OUTPUTS
+        if self._lit:
+            mean = self._sink_current * self._pwm.value.duty * self._converter.current_share()
+            for out in self._lit:
+                currents[out - 1] = mean
+        return currents
 
     def _follow_protections(self, powered: bool) -> None:
-        self._running = powered and not (self._has("tsd") or self._scp_latched or self._stopped_by_dark)
+        self._running = powered and not (self._scp_latched or self._stopped_by_dark or self._has("tsd"))
+        self._output_shorted, self._over_voltage = self._has("scp"), self._has("ovp")
         # Whether the sinks would draw current with PWM high, and the output could rise to supply it.
         self._can_drive = (
             self._running
@@ -178,16 +197,19 @@ class BD81A74Model(Model):
             and not self._has_any(("iset_short", "ocp", "scp"))
         )
         self._sort_outputs()
-        lit = self._can_drive and self._pwm.high and not self._has("ovp")
-        self._lit = self._conducting if lit else frozenset()
+        lit = self._can_drive and self._pwm.high and not self._over_voltage
+        self._lit = self._conducting if lit else NO_OUTPUTS
 
     def _sort_outputs(self) -> None:
         """Of those that are switched on, which have a string that feeds them, and which have none."""
         switched_on = self._enabled - self._latched_off
         self._conducting = switched_on & self._connected
-        # Latching a pin off pulls it up, which lifts an open string's pin but not a grounded one.
-        self._grounded = self._enabled & self._outputs_with("led_ground_short")
-        self._conducting -= self._grounded | self._outputs_with("led_open")
+        self._grounded = self._shorted = NO_OUTPUTS
+        if self._faults:
+            # Latching a pin off pulls it up, which lifts an open string's pin but not a grounded one.
+            self._grounded = self._enabled & self._outputs_with("led_ground_short")
+            self._conducting -= self._grounded | self._outputs_with("led_open")
+            self._shorted = self._conducting & self._outputs_with("led_short")
         self._starved = switched_on - self._conducting
 
     def _switching_hz(self) -> float:
@@ -212,7 +234,9 @@ class BD81A74Model(Model):
         self._stopped_by_dark = False
 
     def _latch_expired_counters(self) -> None:
-        self._latched_off |= {out for out, counter in self._short_counters.items() if counter.expired}
+        for out in self._counted_pins:
+            if self._short_counters[out].expired:
+                self._latched_off.add(out)
         if self._scp_counter.expired and not self._scp_latched:
             self._scp_latched = True
             self._sort_outputs()
@@ -224,42 +248,44 @@ class BD81A74Model(Model):
         self._stopped_by_dark |= self._dark_counter.expired
 
     def _drive_converter(self) -> None:
-        if not self._running or self._has("scp"):
-            self._converter.stop(shorted=self._has("scp"))
+        if not self._running or self._output_shorted:
+            self._converter.stop(shorted=self._output_shorted)
             return
-        pwm = self._pwm.value if self._can_drive and not self._has("ovp") else LOW
+        pwm = self._pwm.value if self._can_drive and not self._over_voltage else LOW
         strings = len(self._conducting) / self._footprint.outputs_per_string
         self._converter.run(pwm, strings, chasing=bool(self._starved or self._grounded))
 
     def _detect_open_strings(self) -> None:
         """The converter chases a pin at 0 V up to OVP, and that pair of conditions means open."""
-        watching = self._starved and self._can_drive and self._pwm.high and self._soft_start.expired
-        if watching and (self._converter.at_ovp or self._has("ovp")):
+        watching = self._can_drive and self._pwm.high and self._soft_start.expired
+        if watching and (self._converter.at_ovp or self._over_voltage):
             self._latched_off |= self._starved
             self._fail1_latched = True
             self._sort_outputs()
             self._drive_converter()
+            self._pull_flags()
 
     def _count_short_strings(self) -> None:
         duty = self._pwm.value.duty
         cleared = duty < 1 and self._readings["pwm_low_clears_short_count"]
-        watching = self._can_drive and self._soft_start.expired and not (self._has("ovp") or cleared)
-        high_pins = self._high_pins() if watching else frozenset()
-        for out, counter in self._short_counters.items():
-            counter.run_while(out in high_pins, rate=duty)
+        watching = self._can_drive and self._soft_start.expired and not (self._over_voltage or cleared)
+        high_pins = self._high_pins() if watching else NO_OUTPUTS
+        if high_pins or self._counted_pins:
+            for out, counter in self._short_counters.items():
+                counter.run_while(out in high_pins, rate=duty)
+            self._counted_pins = high_pins
 
     def _high_pins(self) -> frozenset[int]:
         """The outputs whose pin is over the threshold of a short."""
         if self._converter.pins_high:
             return self._conducting
-        shorted = self._conducting & self._outputs_with("led_short")
         # Without a good string to regulate, the output just falls to suit the shorted ones.
-        if shorted == self._conducting or (shorted and self._pwm.high and self._converter.pins_low):
-            return frozenset()
-        return shorted
+        if self._shorted == self._conducting or (self._pwm.high and self._converter.pins_low):
+            return NO_OUTPUTS
+        return self._shorted
 
     def _count_short_circuit(self) -> None:
-        grounded = self._has("scp") or bool(self._grounded)
+        grounded = self._output_shorted or bool(self._grounded)
         driving = self._can_drive and self._pwm.high
         rising = driving and bool(self._starved or (self._lit and self._converter.pins_low))
         rate = 1.0 if grounded or self._readings["scp_counts_between_pulses"] else self._pwm.value.duty
@@ -300,7 +326,7 @@ class BD81A74Model(Model):
     def _check_restart(self, high: bool, seconds: float) -> None:
         if high:
             return
-        needed = max(MIN_EN_LOW_S, self._converter.discharge_time())
+        needed = self._restart_s
         short = self._en.witness.outside("restart_too_soon", "off_time", seconds, needed - TOLERANCE_S)
         if short is not None:
             detail = f"EN was low for {short * 1e3:.3f} ms; a restart needs {needed * 1e3:.3f} ms"
@@ -324,8 +350,6 @@ class BD81A74Model(Model):
         self._forbid("pwm_while_stopped", bool(detail), detail)
 
     def _check_sync(self) -> None:
-        if self._sync.tied:
-            return
         wave = self._sync.value
         self._check_frequency("sync_frequency", self._sync, *self._sync_range_hz)
         duty, (least, most) = None, SYNC_DUTY_RANGE

@@ -19,6 +19,8 @@ DISCHARGED_SHARE = 3 / 4
 
 
 class Converter:
+    """`pins_low`, `pins_high` and `at_ovp` are as of the last `run` or `stop`."""
+
     def __init__(
         self,
         clock: VirtualClock,
@@ -60,39 +62,23 @@ class Converter:
         self._comp = Countdown(clock, comp_s, on_change)
         self._pre_boosted = False
 
-    @property
     def current_share(self) -> float:
         return self._string.share_of(self._string_a, self._output.volts, self._figures["led_pin_v"])
 
-    @property
-    def pins_low(self) -> bool:
-        """Whether a good string's pin is under the threshold of SCP."""
-        return self._output.volts < self._open_v
-
-    @property
-    def pins_high(self) -> bool:
-        """Whether a good string's pin is over the threshold of a short."""
-        return self._output.volts >= self._short_v
-
-    @property
-    def at_ovp(self) -> bool:
-        return self._output.volts >= self._ovp_v
-
     def run(self, pwm: Waveform, strings: float, chasing: bool) -> None:
         """`strings` draw current. `chasing` means that an LED pin stays at 0 V whatever the output does."""
-        self._pre_boosted |= self._output.volts >= self._pre_boost_v
+        volts = self._output.volts
+        self._pre_boosted |= volts >= self._pre_boost_v
         switching = min(1.0, pwm.duty + self._tail_s / pwm.period) if pwm.pulsing else pwm.duty
+        watch: tuple[float, ...] = (self._open_v, self._short_v)
         if not self._pre_boosted:
-            switching = 1.0
+            switching, watch = 1.0, (self._pre_boost_v, *watch)
         elif self._comp.seconds and not self._comp.expired:
             self._comp.run(switching)
             switching = 0.0
-        self._output.regulate(
-            self._ovp_v if chasing else self._regulated_v,
-            switching,
-            strings * self._string_a * pwm.duty if self._output.volts > self._regulated_v else 0.0,
-            watch=(self._pre_boost_v, self._open_v, self._short_v),
-        )
+        load_a = strings * self._string_a * pwm.duty if volts > self._regulated_v else 0.0
+        target_v = self._ovp_v if chasing else self._regulated_v
+        self._compare(self._output.regulate(target_v, switching, load_a, watch))
 
     def stop(self, shorted: bool) -> None:
         self._pre_boosted = False
@@ -101,6 +87,12 @@ class Converter:
             self._output.regulate(0.0, 0.0)
         else:
             self._output.discharge()
+        self._compare(self._output.volts)
+
+    def _compare(self, volts: float) -> None:
+        self.pins_low = volts < self._open_v  # a good string's pin is under the threshold of SCP
+        self.pins_high = volts >= self._short_v  # it is over the threshold of a short
+        self.at_ovp = volts >= self._ovp_v
 
     def discharge_time(self) -> float:
         """What a restart must wait for, at the typical figures; 0 if the board does not say enough."""

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import ClassVar, NamedTuple
 
 from rohmled.sim.clock import VirtualClock
 from rohmled.sim.corners import Columns
-from rohmled.sim.model import Footprint, Model, Needs
+from rohmled.sim.model import NO_OUTPUTS, Footprint, Model, Needs
 from rohmled.sim.output import PARTS_OF_A_RISE, LedString, OutputStage, rated_current
 from rohmled.sim.timing import TOLERANCE_S, Countdown, measure_pulses
 from rohmled.sim.wires import TOLERANCE_V, AnalogWire
@@ -38,6 +39,7 @@ _EXAMPLE_BOOST_RATIO = 4
 _PARTS_OF_A_SHORT = PARTS_OF_A_RISE | {"led_resistance"}
 _PARTS_OF_OVP = frozenset({"r_ovp_top", "r_ovp_bottom", "leds_per_string", "led_vf"})
 
+_ALL_OUTPUTS = frozenset({1, 2, 3, 4})
 _RESETTING_FAULTS = ("uvlo", "reg58_uvlo")
 _DARKENING_FAULTS = ("iset_short", "ocp", "scp", "tsd")
 
@@ -51,14 +53,15 @@ class _Setpoint(NamedTuple):
     sink_a: float
     string_a: float
     string_v: float
-    feedback_v: float
     open_v: float
+    target_v: float  # of the output
+    thresholds_v: tuple[float, float]  # the outputs at which a good string reads as open, and as short
 
 
 class BD9394Model(Model):
     """Each fault counter is its own latch: what it guards stays stopped for as long as it is expired."""
 
-    OUTPUTS = 4
+    OUTPUTS = len(_ALL_OUTPUTS)
     FAULTS = ("ovp", "fb_overshoot", *_DARKENING_FAULTS, *_RESETTING_FAULTS)
     STRING_FAULTS = ("led_open", "led_short")
     RULES: ClassVar[Mapping[str, Needs]] = {
@@ -97,14 +100,15 @@ class BD9394Model(Model):
 
         figures, parts = self._figures, self._parts
         self._string, self._output = self._build_output()
-        self._setpoint = self._read_nadim()
         self._short_v = self._short_threshold() if parts.keys() >= _PARTS_OF_A_SHORT else math.inf
         self._ovp_v = math.inf
         if parts.keys() >= _PARTS_OF_OVP and parts["r_ovp_bottom"]:
             self._ovp_v = figures["ovp_v"] * (1 + parts["r_ovp_top"] / parts["r_ovp_bottom"])
+        self._setpoint = self._read_nadim()
         self._started_up = False
         self._fault_held_boost = self._restarts_by_itself = False
-        self._unused: set[int] = set()
+        self._unused = NO_OUTPUTS
+        self._counted_outputs: set[int] = set()  # any other's counter is empty
 
         soft_start_s = parts.get("c_ss", DEFAULT_C_SS_F) * figures["ss_end_v"] / -figures["ss_charge_a"]
         # The tolerance lets a start-up that needs the whole soft start win the tie.
@@ -112,9 +116,7 @@ class BD9394Model(Model):
         oscillator_hz = figures["oscillator_factor"] * OSCILLATOR_HZ_OHM / parts.get("r_rt", DEFAULT_R_RT_OHM)
         delay_s = FAULT_DELAY_CLOCKS / oscillator_hz
         self._recharge = Countdown(clock, delay_s, self._report_slow_recharge)
-        self._led_counters = {
-            output: Countdown(clock, delay_s, self._refresh) for output in range(1, self.OUTPUTS + 1)
-        }
+        self._led_counters = {out: Countdown(clock, delay_s, self._refresh) for out in sorted(_ALL_OUTPUTS)}
         self._scp_counter = Countdown(clock, delay_s, self._refresh)
         self._fb_counter = Countdown(clock, delay_s, self._refresh)
         self._counters = (*self._led_counters.values(), self._scp_counter, self._fb_counter)
@@ -130,7 +132,8 @@ class BD9394Model(Model):
         string = LedString(leds, rated_a)
         assumed = _EXAMPLE_OUTPUT | {"v_in": string.voltage(rated_a) / _EXAMPLE_BOOST_RATIO}
         limit_a = self._figures["ocp_v"] / parts["r_cs"] if "r_cs" in parts else None
-        return string, OutputStage(self._clock, parts, assumed, self._refresh, limit_a=limit_a)
+        on_output = partial(self._refresh, self._follow_output)
+        return string, OutputStage(self._clock, parts, assumed, on_output, limit_a=limit_a)
 
     def _short_threshold(self) -> float:
         top, bottom = self._parts.get("r_lsp_top"), self._parts.get("r_lsp_bottom")
@@ -142,9 +145,12 @@ class BD9394Model(Model):
         return self._figures["led_short_v"] * lsp_v / LSP_OPEN_V
 
     def _output_currents(self) -> list[float]:
-        lit = self._driven_outputs() - self._open_outputs() if self._started_up and self._pwm.high else set()
-        mean = self._setpoint.sink_a * self._pwm.value.duty * self._supplied_share() if lit else 0.0
-        return [mean if output in lit else 0.0 for output in self._led_counters]
+        currents = [0.0] * self.OUTPUTS
+        if self._started_up and self._pwm.high:
+            mean = self._setpoint.sink_a * self._pwm.value.duty * self._supplied_share()
+            for output in self._conducting:
+                currents[output - 1] = mean
+        return currents
 
     @property
     def _fixed_mode(self) -> bool:
@@ -159,17 +165,19 @@ class BD9394Model(Model):
 
     def _read_nadim(self) -> _Setpoint:
         figures, volts, asked_a = self._figures, self._nadim.value, self._set_current()
-        defined = any(
-            low - TOLERANCE_V <= volts <= high + TOLERANCE_V
-            for low, high in ((0.0, NADIM_ANALOG_MAX_V), (NADIM_FIXED_MIN_V, NADIM_FIXED_MAX_V))
+        lowest, highest = (
+            (NADIM_FIXED_MIN_V, NADIM_FIXED_MAX_V) if self._fixed_mode else (0.0, NADIM_ANALOG_MAX_V)
         )
+        defined = lowest - TOLERANCE_V <= volts <= highest + TOLERANCE_V
         sink_a = asked_a * figures["fixed_current_factor" if self._fixed_mode else "analog_current_factor"]
         string_a = sink_a * self._footprint.outputs_per_string
         string_v = self._string.voltage(string_a)
         feedback_v = max(MIN_FEEDBACK_V, FEEDBACK_V_PER_A * asked_a) * figures["feedback_factor"]
         # The two columns overlap by a millivolt, but no chip reads a regulated pin as open.
         open_v = min(figures["led_open_v"], feedback_v)
-        return _Setpoint(volts, defined, asked_a, sink_a, string_a, string_v, feedback_v, open_v)
+        target_v = min(string_v + feedback_v, self._ovp_v)
+        thresholds_v = string_v + open_v, string_v + self._short_v
+        return _Setpoint(volts, defined, asked_a, sink_a, string_a, string_v, open_v, target_v, thresholds_v)
 
     def _supplied_share(self) -> float:
         """How much of its current a good string gets. Under 1, its pin reads as open."""
@@ -177,19 +185,17 @@ class BD9394Model(Model):
             return 1.0
         return self._string.share_of(self._setpoint.string_a, self._output.volts, self._setpoint.open_v)
 
-    def _halted(self) -> bool:
-        """Whether a protection keeps every output dark."""
-        return self._scp_counter.expired or self._fb_counter.expired or self._has_any(_DARKENING_FAULTS)
-
-    def _driven_outputs(self) -> set[int]:
-        if self._halted():
-            return set()
-        return {
-            output for output, counter in self._led_counters.items() if not counter.expired
-        } - self._unused
-
-    def _open_outputs(self) -> set[int]:
-        return (self._led_counters.keys() - self._connected) | self._outputs_with("led_open")
+    def _sort_outputs(self) -> None:
+        """Which are driven, and which have no string. While `_halted`, a protection keeps them all dark."""
+        self._halted = (
+            self._scp_counter.expired or self._fb_counter.expired or self._has_any(_DARKENING_FAULTS)
+        )
+        self._open = (_ALL_OUTPUTS - self._connected) | self._outputs_with("led_open")
+        self._driven = NO_OUTPUTS if self._halted else _ALL_OUTPUTS - self._unused
+        for output in self._counted_outputs:
+            if self._led_counters[output].expired:
+                self._driven -= {output}
+        self._conducting = self._driven - self._open
 
     def _evaluate(self) -> None:
         if self._nadim.value != self._setpoint.nadim_v:
@@ -207,34 +213,39 @@ class BD9394Model(Model):
         elif self._pwm.high:
             self._soft_start.run()
         if self._soft_start.running or self._soft_start.expired:
-            self._run_boost()
-            self._count_faults(self._driven_outputs() if self._soft_start.expired else set())
+            self._sort_outputs()
+            self._follow_output()
+            self._scp_counter.run_while(self._scp_counter.expired or self._has("scp"))
+            self._fb_counter.run_while(self._fb_counter.expired or self._has("fb_overshoot"))
         if self._auto.seconds and any(counter.expired for counter in self._counters):
             self._auto.run()
+
+    def _follow_output(self) -> None:
+        """All that depends on the output's voltage."""
+        self._run_boost()
+        self._count_led_faults(self._driven if self._soft_start.expired else NO_OUTPUTS)
 
     def _discharge(self) -> None:
         self._soft_start.reset()
         self._output.discharge()
         self._started_up = self._fault_held_boost = False
-        self._unused = set()
+        self._unused = NO_OUTPUTS
 
     def _run_boost(self) -> None:
-        if self._has("scp"):
+        point, halted = self._setpoint, self._halted
+        if halted and self._has("scp"):
             self._output.discharge()
-        point, halted = self._setpoint, self._halted()
-        target_v = min(point.string_v + point.feedback_v, self._ovp_v)
         duty = 0.0 if halted else self._pwm.value.duty
-        load_a = point.sink_a * duty * len(self._driven_outputs() - self._open_outputs()) if duty else 0.0
-        self._output.regulate(
-            target_v, duty, load_a, watch=[point.string_v + point.open_v, point.string_v + self._short_v]
-        )
+        load_a = point.sink_a * duty * len(self._conducting)
+        volts = self._output.regulate(point.target_v, duty, load_a, point.thresholds_v)
 
-        regulating = self._has("ovp") or (duty > 0 and self._output.volts >= target_v)
+        regulating = (duty > 0 and volts >= point.target_v) or self._has("ovp")
         self._fault_held_boost = halted or (self._fault_held_boost and not regulating)
         if regulating and not self._started_up:
             self._started_up, self._restarts_by_itself = True, False
             if not self._soft_start.expired:
-                self._unused = self._open_outputs()
+                self._unused = self._open
+                self._sort_outputs()
 
     @property
     def _host_runs_boost(self) -> bool:
@@ -255,29 +266,31 @@ class BD9394Model(Model):
         )
         self._violate("recharge_unfinished", detail)
 
-    def _count_faults(self, watched: set[int]) -> None:
+    def _count_led_faults(self, watched: frozenset[int]) -> None:
         starved, pwm_high = bool(watched) and self._supplied_share() < 1, self._pwm.high
         # Start it before the LED counters, so that it expires first: their expiry would reset it.
         self._recharge.run_while(
             starved and (pwm_high or self._recharge.running) and self._started_up and self._host_runs_boost
         )
-        causes = {self._scp_counter: self._has("scp"), self._fb_counter: self._has("fb_overshoot")}
         abnormal = watched if starved else self._abnormal_outputs(watched)
-        for output, counter in self._led_counters.items():
-            # It takes PWM high to see an LED fault, but PWM low does not stop a count that has begun.
-            causes[counter] = output in abnormal and (pwm_high or counter.running)
-        for counter, present in causes.items():
-            if not counter.expired:
-                counter.run_while(present)
+        if abnormal or self._counted_outputs:
+            for output, counter in self._led_counters.items():
+                # It takes PWM high to see an LED fault, but PWM low does not stop a count that has begun.
+                if counter.expired or (output in abnormal and (pwm_high or counter.running)):
+                    counter.run()
+                    self._counted_outputs.add(output)
+                elif output in self._counted_outputs:
+                    counter.reset()
+                    self._counted_outputs.remove(output)
 
-    def _abnormal_outputs(self, driven: set[int]) -> set[int]:
+    def _abnormal_outputs(self, driven: frozenset[int]) -> frozenset[int]:
         """Those whose pin, while lit, is under the open threshold or over the short threshold."""
         if self._output.volts >= self._setpoint.string_v + self._short_v:
             return driven
-        opened = driven & self._open_outputs()
+        opened = driven & self._open
         shorted = (driven & self._outputs_with("led_short")) - opened
         # The boost regulates the lowest pin, so a short shows only beside a string that needs more voltage.
-        return set() if shorted == driven else opened | shorted
+        return NO_OUTPUTS if shorted == driven else opened | shorted
 
     def _release_latches(self) -> None:
         for timer in (*self._counters, self._auto):

@@ -118,6 +118,7 @@ class BD94062Model(Model):
             row: Countdown(clock, figures[row.timer], self._refresh) for row in _TIMED_PROTECTIONS
         }
 
+        self._setting: Setting | None = None
         self._tripped: _TimedProtection | None = None
         self._start_complete = False
         self._regulating = False
@@ -128,8 +129,11 @@ class BD94062Model(Model):
         self._refresh()
 
     def _evaluate(self) -> None:
+        setting = Setting(self._adim.value if self._adim else math.inf, self._sel.high, not self._dutyon.high)
+        if setting != self._setting:
+            self._setting, self._cycle = setting, self._buck.cycle(setting)
+            self._odp_on, self._asked_a = setting.odp_on, self._typical_buck.set_current(setting)
         self._follow_pwm()
-        self._cycle = self._buck.cycle(self._setting)
         permitted = self._run_priority_protections()
         self._run_timed_protections(permitted)
         about_to_trip = any(detector.running for detector in self._detectors.values())
@@ -145,14 +149,6 @@ class BD94062Model(Model):
     def _output_currents(self) -> list[float]:
         charging = self._output_charge.running
         return [0.0 if charging else self._cycle.amperes * self._lit_share()]
-
-    @property
-    def _odp_on(self) -> bool:
-        return not self._dutyon.high
-
-    @property
-    def _setting(self) -> Setting:
-        return Setting(self._adim.value if self._adim else math.inf, self._sel.high, self._odp_on)
 
     def _follow_pwm(self) -> None:
         wave = self._pwm.value
@@ -187,8 +183,9 @@ class BD94062Model(Model):
         elif self._pwm.high:
             self._start_complete = True
 
+        may_trip = active and (self._faults or self._cycle.trips)
         for row, detector in self._detectors.items():
-            if not (active and self._detects(row)):
+            if not (may_trip and self._detects(row)):
                 detector.reset()
             elif not detector.running:
                 detector.seconds = self._time_to_trip(row)
@@ -232,13 +229,8 @@ class BD94062Model(Model):
             duty = witness.outside("odp_duty", "duty", wave.duty, highest=_HIGHEST_ODP_DUTY)
         elif applies and self._odp_cutoff.expired:
             duty = 1.0  # a steady high may be one legal pulse, until it outlasts the longest of those
-        self._forbid(
-            "odp_frequency",
-            bool(period),
-            f"a PWM period of {(period or 0) * 1e3:g} ms with DUTYON low; "
-            f"it must be faster than {ODP_FREQUENCY_LIMIT_HZ:g} Hz",
-        )
-        self._forbid("odp_duty", bool(duty), _over_duty_detail(duty or 0))
+        self._forbid("odp_frequency", bool(period), _too_slow_detail(period) if period else "")
+        self._forbid("odp_duty", bool(duty), _over_duty_detail(duty) if duty else "")
 
     def _check_toggled_duty(self, high: bool, seconds: float) -> None:
         """The duty limit, for pulses that the host makes edge by edge."""
@@ -275,11 +267,15 @@ class BD94062Model(Model):
                 trips is not None and not all(map(self._trips_at, (ADIM_MIN_V, highest))),
                 f"with ADIM at {volts:.4f} V each switching cycle meets the condition of {trips}",
             )
-        set_current = self._typical_buck.set_current(self._setting)
-        self._limit_current(set_current if self._lit_share() else 0.0, math.inf)
+        self._limit_current(self._asked_a if self._lit_share() else 0.0, math.inf)
 
     def _trips_at(self, adim_v: float) -> str | None:
         return self._typical_buck.cycle(Setting(adim_v, self._sel.high, self._odp_on)).trips
+
+
+def _too_slow_detail(period: float) -> str:
+    limit = f"it must be faster than {ODP_FREQUENCY_LIMIT_HZ:g} Hz"
+    return f"a PWM period of {period * 1e3:g} ms with DUTYON low; {limit}"
 
 
 def _over_duty_detail(duty: float) -> str:

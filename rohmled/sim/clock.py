@@ -60,11 +60,13 @@ class VirtualClock:
 
     def advance_to(self, when: float) -> None:
         with self.lock:
-            while (due := self._physics.next_time()) <= when:
-                self._now = max(self._now, due)
-                if event := self._physics.pop_due(due):
-                    event()
-            self._now = max(self._now, when)
+            physics = self._physics
+            while physics.nothing_before <= when and (event := physics.pop_due(when)):
+                if physics.nothing_before > self._now:  # it is now that event's time
+                    self._now = physics.nothing_before
+                event()
+            if when > self._now:
+                self._now = when
 
     def spend(self, seconds: float) -> None:
         """`advance_to` that much later, for a caller who holds the lock."""

@@ -1,5 +1,6 @@
 """What all chip models share: their place on the board, injected faults and violations."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from rohmled.sim.corners import Columns, Corner, figures_at
 from rohmled.sim.wires import AnalogWire, LogicWire, OpenDrainWire, SpiBus
 
 MAX_VIOLATIONS = 1000  # later ones are dropped, so that memory does not grow
+NO_OUTPUTS: frozenset[int] = frozenset()
 _CURRENT_TOLERANCE_A = 1e-9
 
 
@@ -95,18 +97,14 @@ class Model(ABC):
         self._broken_rules: set[str] = set()
         self._listeners: list[Callable[[], None]] = []
         self._strings = self._connect_strings()  # string number -> its outputs
-        self._connected = {output for outputs in self._strings.values() for output in outputs}
+        self._connected = frozenset(output for outputs in self._strings.values() for output in outputs)
+        self._rating_a = (footprint.max_current or math.inf) / footprint.outputs_per_string  # of one output
         self._string_places = self.OUTPUTS // footprint.outputs_per_string
 
     def currents(self) -> list[float]:
         """The mean current of each string in amperes, string 1 first. An unconnected string reads 0."""
         with self._clock.lock:
-            outputs = self._output_currents()
-        currents = [0.0] * self._string_places
-        for string, its_outputs in self._strings.items():
-            for output in its_outputs:
-                currents[string - 1] += outputs[output - 1]
-        return currents
+            return self._string_currents()
 
     def inject(self, fault: str, string: int | None = None) -> None:
         """Cause a fault, which lasts until `clear`. A fault of one string needs that string's number."""
@@ -138,13 +136,21 @@ class Model(ABC):
     def _output_currents(self) -> list[float]:
         """Mean amperes into each output, LED1 first."""
 
+    def _string_currents(self) -> list[float]:
+        outputs, currents = self._output_currents(), [0.0] * self._string_places
+        for string, its_outputs in self._strings.items():
+            for output in its_outputs:
+                currents[string - 1] += outputs[output - 1]
+        return currents
+
     def _join_late(self) -> None:
         """The chip was already running when the capture began. Assume that no rule was broken before."""
         self.violations.clear()
         self._broken_rules.clear()
 
-    def _refresh(self) -> None:
-        self._evaluate()
+    def _refresh(self, part: Callable[[], None] | None = None) -> None:
+        """`part` stands in for `_evaluate`, after a change that can affect nothing else."""
+        (part or self._evaluate)()
         for on_change in self._listeners:
             on_change()
 
@@ -174,8 +180,10 @@ class Model(ABC):
     def _has_any(self, faults: tuple[str, ...]) -> bool:
         return bool(self._faults) and any(map(self._has, faults))
 
-    def _outputs_with(self, fault: str) -> set[int]:
-        return {output for name, n in self._faults if n and name == fault for output in self._strings[n]}
+    def _outputs_with(self, fault: str) -> frozenset[int]:
+        if not self._faults:
+            return NO_OUTPUTS
+        return frozenset(out for name, n in self._faults if n and name == fault for out in self._strings[n])
 
     def _fault_key(self, fault: str, string: int | None) -> tuple[str, int | None]:
         if fault in self.STRING_FAULTS:
@@ -206,23 +214,20 @@ class Model(ABC):
 
     def _limit_current(self, amperes: float, chip_maximum: float) -> None:
         """The rule "over_current". `amperes` flows in one output while lit; pass 0 when all are dark."""
-        rating = self._footprint.max_current
-        limit = min(chip_maximum, rating / self._footprint.outputs_per_string) if rating else chip_maximum
-        over = amperes > limit + _CURRENT_TOLERANCE_A
-        detail = (
-            f"{amperes * 1e3:.1f} mA in an output, over the limit of {limit * 1e3:.1f} mA" if over else ""
-        )
-        self._forbid("over_current", over, detail)
+        limit = chip_maximum if chip_maximum < self._rating_a else self._rating_a
+        if amperes > limit + _CURRENT_TOLERANCE_A:
+            detail = f"{amperes * 1e3:.1f} mA in an output, over the limit of {limit * 1e3:.1f} mA"
+            self._forbid("over_current", True, detail)
+        else:
+            self._broken_rules.discard("over_current")
 
     def _require_current(self, amperes: float, chip_minimum: float, *, applies: bool) -> None:
         """The rule "under_current". `amperes` flows in one output while lit."""
-        under = applies and amperes < chip_minimum - _CURRENT_TOLERANCE_A
-        detail = (
-            f"{amperes * 1e3:.1f} mA in an output, under the minimum of {chip_minimum * 1e3:.0f} mA"
-            if under
-            else ""
-        )
-        self._forbid("under_current", under, detail)
+        if applies and amperes < chip_minimum - _CURRENT_TOLERANCE_A:
+            detail = f"{amperes * 1e3:.1f} mA in an output, under the minimum of {chip_minimum * 1e3:.0f} mA"
+            self._forbid("under_current", True, detail)
+        else:
+            self._broken_rules.discard("under_current")
 
 
 # For the rest of the package. They are kept off the class, so that programs do not see them.
@@ -234,6 +239,12 @@ def string_numbers(model: Model) -> list[int]:
 
 def listen_to(model: Model, on_change: Callable[[], None]) -> None:
     model._listen(on_change)  # noqa: SLF001
+
+
+def ammeter(model: Model) -> Callable[[], list[float]]:
+    """A faster `currents`, for a listener, since the lock is held already."""
+    is_a_string_each = len(model._strings) == model.OUTPUTS  # noqa: SLF001
+    return model._output_currents if is_a_string_each else model._string_currents  # noqa: SLF001
 
 
 def join_late(model: Model) -> None:

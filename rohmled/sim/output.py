@@ -33,7 +33,8 @@ class LedString:
         self._rated_v, self._rated_a = count * led_vf, rated_a
 
     def voltage(self, amperes: float) -> float:
-        return max(0.0, self._rated_v + (amperes - self._rated_a) * self._ohms)
+        volts = self._rated_v + (amperes - self._rated_a) * self._ohms
+        return volts if volts > 0 else 0.0
 
     def share_of(self, amperes: float, volts: float, pin_v: float) -> float:
         """How much of the set `amperes` flows from an output at `volts`, into a sink that needs `pin_v`."""
@@ -68,6 +69,7 @@ class OutputStage:
         self._on_change = on_change
         self._farads, self._input_v = parts["c_out"], parts["v_in"]
         self._divider_ohm = parts.get("r_ovp_top", _NO_DIVIDER_OHM) + parts.get("r_ovp_bottom", 0.0)
+        self._drain_s = self._divider_ohm * self._farads  # the time constant
         self._rise_s = given.get("t_rise")
         self._limit_a = limit_a if given.keys() >= PARTS_OF_A_RISE else None
         self._steps_down, self._efficiency = steps_down, efficiency
@@ -77,41 +79,52 @@ class OutputStage:
         self._volts_per_s = 0.0
         self._asymptote_v = 0.0  # where the divider and the load would take it, if nothing held it up
         self._timer: Appointment | None = None
+        self._next_v = 0.0  # where it will be when the timer ends
 
     @property
     def volts(self) -> float:
-        start_v, seconds = self._start_v, self._clock.now() - self._since
-        if start_v <= self.settled_v:
-            return min(self.settled_v, start_v + self._volts_per_s * seconds)
-        fall = (start_v - self._asymptote_v) * -math.expm1(-seconds / (self._divider_ohm * self._farads))
-        return max(self.settled_v, start_v - fall)
+        start_v = self._start_v
+        if start_v == self.settled_v or not (seconds := self._clock.now() - self._since):
+            return start_v
+        if start_v < self.settled_v:
+            volts = start_v + self._volts_per_s * seconds
+            return volts if volts < self.settled_v else self.settled_v
+        volts = start_v + (start_v - self._asymptote_v) * math.expm1(-seconds / self._drain_s)
+        return volts if volts > self.settled_v else self.settled_v
 
     def regulate(
         self, target_v: float, duty: float, load_a: float = 0.0, watch: Iterable[float] = ()
-    ) -> None:
+    ) -> float:
         """From now on the converter runs for `duty` of the time, and the strings take a mean `load_a`.
 
         Calls `on_change` when a rise ends, and when `volts >= level` changes for a level in `watch`.
+        Returns `volts`.
         """
         volts = self.volts
         if self._timer:
             self._timer.cancel()
             self._timer = None
-        self.settled_v = settled_v = max(target_v, self._rest_v) if duty else self._rest_v
+        self.settled_v = settled_v = target_v if duty and target_v > self._rest_v else self._rest_v
         if volts < settled_v and not (full_rise_s := self._rise_time(settled_v)):
             volts = settled_v
         self._start_v, self._since = volts, self._clock.now()
         if volts < settled_v:
             self._volts_per_s = duty * (settled_v - self._rest_v) / full_rise_s
-            level = min((level for level in watch if volts < level < settled_v), default=settled_v)
-            self._arrive_after((level - volts) / self._volts_per_s, level)
+            nearest = settled_v
+            for level in watch:
+                if volts < level < nearest:
+                    nearest = level
+            self._arrive_after((nearest - volts) / self._volts_per_s, nearest)
         elif volts > settled_v:
             self._asymptote_v = -load_a * self._divider_ohm
-            if level := max((level for level in watch if settled_v < level <= volts), default=0.0):
-                time_constants = math.log1p((volts - level) / (level - self._asymptote_v))
-                self._arrive_after(
-                    time_constants * self._divider_ohm * self._farads, math.nextafter(level, 0)
-                )
+            nearest = settled_v
+            for level in watch:
+                if nearest < level <= volts:
+                    nearest = level
+            if nearest > settled_v:
+                time_constants = math.log1p((volts - nearest) / (nearest - self._asymptote_v))
+                self._arrive_after(time_constants * self._drain_s, math.nextafter(nearest, 0))
+        return volts
 
     def discharge(self) -> None:
         """Stop the converter, and empty the capacitor at once."""
@@ -129,8 +142,8 @@ class OutputStage:
         return self._farads * (target_v - self._rest_v) / (self._efficiency * self._limit_a * off_share)
 
     def _arrive_after(self, seconds: float, volts: float) -> None:
-        def arrive() -> None:
-            self._start_v, self._since = volts, self._clock.now()  # exactly, whatever the rounding of time
-            self._on_change()
+        self._next_v, self._timer = volts, self._clock.after(seconds, self._arrive)
 
-        self._timer = self._clock.after(seconds, arrive)
+    def _arrive(self) -> None:
+        self._start_v, self._since = self._next_v, self._clock.now()  # exactly, whatever the rounding of time
+        self._on_change()

@@ -15,7 +15,7 @@ class Countdown:
 
     def __init__(self, clock: VirtualClock, seconds: float, on_expiry: Callable[[], None]) -> None:
         self.seconds = seconds
-        self.expired = False
+        self.running = self.expired = False
         self._clock = clock
         self._on_expiry = on_expiry
         self._counted = 0.0
@@ -23,23 +23,25 @@ class Countdown:
         self._since = 0.0
         self._timer: Appointment | None = None
 
-    @property
-    def running(self) -> bool:
-        return self._timer is not None
-
     def run(self, rate: float = 1.0) -> None:
         """Count on from where it stands, for the share `rate` of the time. 0 holds the count."""
         if self.expired or rate == self._rate:
             return
         now = self._clock.now()
         self._counted += (now - self._since) * self._rate
-        self._stop()
+        if self._timer:
+            self._stop(self._timer)
         self._since, self._rate = now, rate
         if rate:
-            self._timer = self._clock.after(max(0.0, self.seconds - self._counted) / rate, self._expire)
+            left = self.seconds - self._counted
+            self.running, self._timer = (
+                True,
+                self._clock.after(left / rate if left > 0 else 0.0, self._expire),
+            )
 
     def reset(self) -> None:
-        self._stop()
+        if self._timer:
+            self._stop(self._timer)
         self._counted = 0.0
         self.expired = False
 
@@ -50,13 +52,12 @@ class Countdown:
         elif self._rate or self._counted or self.expired:
             self.reset()
 
-    def _stop(self) -> None:
-        if self._timer:
-            self._timer.cancel()
-        self._timer, self._rate = None, 0.0
+    def _stop(self, timer: Appointment) -> None:
+        timer.cancel()
+        self.running, self._timer, self._rate = False, None, 0.0
 
     def _expire(self) -> None:
-        self._stop()
+        self.running, self._timer, self._rate = False, None, 0.0
         self.expired = True
         self._on_expiry()
 

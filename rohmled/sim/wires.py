@@ -10,27 +10,26 @@ Figure = Literal["on_time", "off_time", "period", "duty"]
 TOLERANCE_V = 1e-9  # for comparing voltages that went through floating point
 
 
-class Waveform(NamedTuple):
+class _Timing(NamedTuple):
+    duty: float
+    period: float  # seconds; 0 for a steady level
+    pulsing: bool
+    on_time: float
+    off_time: float
+
+
+class Waveform(_Timing):
     """A steady level, or a pulse train that rises at the moment it is put on the wire."""
 
-    duty: float
-    period: float = 0.0  # seconds; 0 for a steady level
+    __slots__ = ()
+
+    def __new__(cls, duty: float, period: float = 0.0) -> "Waveform":
+        on_time = period * duty
+        return tuple.__new__(cls, (duty, period, period > 0, on_time, period - on_time))
 
     @classmethod
     def pulses(cls, duty: float, frequency: float) -> "Waveform":
         return cls(duty, 1 / frequency) if 0 < duty < 1 else cls(float(duty))
-
-    @property
-    def pulsing(self) -> bool:
-        return self.period > 0
-
-    @property
-    def on_time(self) -> float:
-        return self.period * self.duty
-
-    @property
-    def off_time(self) -> float:
-        return self.period - self.on_time
 
 
 LOW = Waveform(0.0)
@@ -57,7 +56,7 @@ class Wire(Generic[Value]):
     """A value, and listeners for its changes. `tied` means that the board fixes it, not the host."""
 
     def __init__(self, value: Value, *, tied: bool = False) -> None:
-        self.value = value
+        self._take(value)
         self.tied = tied
         self._listeners: list[Callable[[], None]] = []
 
@@ -66,7 +65,7 @@ class Wire(Generic[Value]):
 
     def set(self, value: Value) -> None:
         if value != self.value:
-            self.value = value
+            self._take(value)
             for on_change in self._listeners:
                 on_change()
 
@@ -75,10 +74,13 @@ class Wire(Generic[Value]):
         """No listener sees some of the changes without the others."""
         changed = [wire for wire, value in values.items() if value != wire.value]
         for wire in changed:
-            wire.value = values[wire]
+            wire._take(values[wire])  # noqa: SLF001
         for wire in changed:
             for on_change in wire._listeners:  # noqa: SLF001
                 on_change()
+
+    def _take(self, value: Value) -> None:
+        self.value = value
 
 
 class LogicWire(Wire[Waveform]):
@@ -87,13 +89,12 @@ class LogicWire(Wire[Waveform]):
     def __init__(self, value: Waveform = LOW, *, tied: bool = False) -> None:
         super().__init__(value, tied=tied)
 
-    @property
-    def high(self) -> bool:
-        """Whether it is high at least part of the time."""
-        return self.value.duty > 0
-
     def drive(self, high: bool) -> None:
         self.set(HIGH if high else LOW)
+
+    def _take(self, value: Waveform) -> None:
+        self.value = value
+        self.high = value.duty > 0  # at least part of the time
 
 
 class AnalogWire(Wire[float]):
@@ -111,11 +112,9 @@ class OpenDrainWire(LogicWire):
         self._pulling: set[object] = set()
 
     def pull(self, chip: object, low: bool) -> None:
-        if low:
-            self._pulling.add(chip)
-        else:
-            self._pulling.discard(chip)
-        self.drive(not self._pulling)
+        if low != (chip in self._pulling):
+            (self._pulling.add if low else self._pulling.remove)(chip)
+            self.set(LOW if self._pulling else HIGH)
 
 
 class Burst(NamedTuple):
