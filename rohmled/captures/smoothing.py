@@ -28,9 +28,9 @@ def smoothed(times: Floats, values: Floats, width: float) -> tuple[Floats, Float
     steps = np.abs(np.diff(held, prepend=held[0]))
     steps[np.isnan(steps)] = np.inf
     steps[firsts] = 0
-    firsts = np.union1d(firsts, _places_of(np.maximum, steps, firsts))
+    firsts = np.union1d(firsts, places_of(np.maximum, steps, firsts))
 
-    extremes = np.stack([_places_of(pick, held, firsts) for pick in (np.fmin, np.fmax)])
+    extremes = np.stack([places_of(pick, held, firsts) for pick in (np.fmin, np.fmax)])
     areas = held * lasting
     areas[extremes], spans = 0, lasting.copy()
     spans[extremes] = 0
@@ -43,7 +43,7 @@ def smoothed(times: Floats, values: Floats, width: float) -> tuple[Floats, Float
     return times[kept], result
 
 
-def _places_of(pick: Any, values: Floats, firsts: Places) -> Places:
+def places_of(pick: Any, values: Floats, firsts: Places) -> Places:
     """In each part, the first place of the value that `pick` prefers; its first place if all are unknown."""
     afters = np.append(firsts[1:], len(values))
     found = np.append(
