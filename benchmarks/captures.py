@@ -44,10 +44,6 @@ def run(folder):
     _report(".sr, 100 million noisy volts, through a threshold", path, "threshold")
     _samples(path, 100)
     _report("sigrok CSV, 100 million samples of 4 channels", path)
-    rig.write(path, "saleae_iso", _counter(_BLOCK, 1), _RATE)
-    _report("Saleae CSV with ISO times, 1 million rows", path)
-    rig.write(path, "keysight", {"1": _volts(), "2": _volts()}, _RATE)
-    _report("scope CSV, 1 million samples of 2 channels", path)
 
 
 def _read(path, *words):
@@ -69,10 +65,10 @@ def _counter(samples, samples_an_edge, channels=4):
     return {f"D{bit}": (steps ^ steps >> 1) >> bit & 1 for bit in range(channels)}
 
 
-def _volts():
+def noisy_pwm(duty=0.4):
     """PWM, as an 8-bit converter sees it."""
     noise = np.random.default_rng(0).normal(0, 0.05, _BLOCK)
-    return np.round((3.3 * (np.arange(_BLOCK) % 20_000 < 8000) + noise) / 0.04) * 0.04
+    return np.round((3.3 * (np.arange(_BLOCK) % 20_000 < 20_000 * duty) + noise) / 0.04) * 0.04
 
 
 def _repeated(path, channels, stem, millions):
@@ -88,7 +84,7 @@ def _session(path, millions):
 
 
 def _noise(path, millions):
-    _repeated(path, {"A0": _volts()}, "analog-1-1", millions)
+    _repeated(path, {"A0": noisy_pwm()}, "analog-1-1", millions)
 
 
 def _samples(path, millions):

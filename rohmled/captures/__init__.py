@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO
 
 from rohmled import textfiles
-from rohmled.captures import csv, limits, sigrok, vcd
+from rohmled.captures import limits, sigrok, vcd
 from rohmled.captures.reader import Reader
 from rohmled.captures.recording import Outline, Recording, Threshold, TraceError
 from rohmled.captures.track import Track
@@ -85,5 +85,9 @@ def _reader(file: IO[bytes], size: int) -> Reader:
     head = textfiles.with_lf(next(blocks, b""))
     if not head.strip():
         raise TraceError("it is empty")
-    kind = vcd.Dump if vcd.begins(head) else csv.Table
-    return kind(itertools.chain([head], blocks), lambda: file.tell() / size)
+    blocks, fraction = itertools.chain([head], blocks), lambda: file.tell() / size
+    if vcd.begins(head):
+        return vcd.Dump(blocks, fraction)
+    from rohmled.captures.csv import Table  # it loads pyarrow, which takes 25 MB
+
+    return Table(blocks, fraction)

@@ -118,7 +118,8 @@ def test_without_pyarrow_a_long_file_is_read_with_one_hint(file):
         import sys
         sys.modules["pyarrow"] = None
         from rohmled import captures, textfiles
-        captures.csv_cells._SLOW_ROWS, textfiles._BLOCK_BYTES = 100, 200
+        from rohmled.captures import csv_cells
+        csv_cells._SLOW_ROWS, textfiles._BLOCK_BYTES = 100, 200
         print(captures.read(sys.argv[1]).signals["a"].times.tolist())
     """
     path = file("Time,a\n" + "".join(f"{n},{n // 250}\n" for n in range(500)))

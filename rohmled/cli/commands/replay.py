@@ -43,7 +43,7 @@ def command(
     require_a_file_each({"BOARD": Path(path), "CAPTURE": capture, "--plot": plot})
     picture = plot and figures.picture_path(plot)
     with progress_bar(capture.name) as progress:
-        session = Session(path, capture, chip, pins, progress)
+        session = Session(path, capture, chip, pins, progress, for_a_diagram=bool(picture))
     report = session.report
     if as_json:
         say_json({"chips": {name: _as_document(each) for name, each in report.items()}})

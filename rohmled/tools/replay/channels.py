@@ -95,7 +95,12 @@ class Channels:
                 self.gaps[name] = Spans(gaps.starts[1:], gaps.ends[1:])
 
     def changes_beside(self, pin: str, role: Role | None = None) -> Floats:
-        """When the other inputs change, or those of them with this role. A clock's edges do not count."""
+        """When the other inputs change, or those of them with this role. A clock's edges do not count.
+
+        A pin that never changes has no use for them, so it gets none.
+        """
+        if len(self.signals[pin].times) == 1:
+            return np.empty(0)
         times = [
             self.signals[other].times[1:]
             for other, its in self.inputs.items()

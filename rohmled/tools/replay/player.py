@@ -1,22 +1,20 @@
 """Plays one chip's channels onto the wires of its model."""
 
 import heapq
-from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
-import numpy as np
-
 from rohmled.board.file.description import ChipDescription, Description
 from rohmled.board.simulation import Simulation
 from rohmled.captures.recording import Signal
 from rohmled.driver.spec import Role
-from rohmled.sim.model import Model, Needs, join_late, listen_to
+from rohmled.sim.model import Model, Needs, ammeter, join_late, listen_to
 from rohmled.sim.wires import HIGH, LOW, AnalogWire, Burst, LogicWire, OpenDrainWire, Waveform, Wire
 from rohmled.tools.replay.blind_spots import mark_missing_frames, mark_missing_wires
 from rohmled.tools.replay.channels import Channels
+from rohmled.tools.replay.recorder import Recorder
 from rohmled.tools.replay.serial import SerialJudge
 from rohmled.tools.replay.trains import Trains
 from rohmled.tools.replay.verdicts import Verdicts, moment
@@ -29,26 +27,8 @@ _EVENTS_A_REPORT = 2000
 _LEGAL_CLOCK_HZ = 1.0  # the real one is judged from its edges
 
 
-class _Recorder:
-    """Of several values that change together."""
-
-    def __init__(self) -> None:
-        self._times, self._values = array("d"), array("d")
-        self._last: list[float] = []
-
-    def note(self, time: float, values: list[float]) -> None:
-        if values != self._last:
-            self._last = values
-            self._times.append(time)
-            self._values.extend(values)
-
-    def signals(self, names: list[str], *, logic: bool) -> dict[str, Signal]:
-        times, values = np.frombuffer(self._times), np.frombuffer(self._values)
-        return {name: Signal(name, logic, times, values[at :: len(names)]) for at, name in enumerate(names)}
-
-
 class Player:
-    """After `play`, the verdicts are in, and `currents` and `fails` hold what the model did."""
+    """After `play`, the verdicts are in, and `mean_currents` and `fails` hold what the model did."""
 
     def __init__(self, chip: ChipDescription, channels: Channels, verdicts: Verdicts) -> None:
         self._chip, self._channels, self._verdicts = chip, channels, verdicts
@@ -60,6 +40,7 @@ class Player:
         self._wires: dict[str, Wire[Any]] = {}
         self._trains: dict[str, Trains] = {}
         self.notes: list[str] = []
+        self.mean_currents: list[float] = []
         self.currents: dict[str, Signal] = {}
         self.fails: dict[str, Signal] = {}
         self.serial: SerialJudge | None = None
@@ -70,33 +51,39 @@ class Player:
             self.serial = SerialJudge(channels, self.port, chip.type.model.SERIAL_TIMING, verdicts)
             self.notes = mark_missing_frames(chip.type.model, channels, self.serial, verdicts)
 
-    def play(self, progress: Callable[[float], None]) -> None:
+    def play(self, progress: Callable[[float], None], *, keep_currents: bool) -> None:
+        """`currents` is filled only on request, since it can take more memory than the capture."""
         self._simulation.populate()
         self._model: Model = self._simulation.models[self._chip.name]
         clock, head, channels = self._simulation.clock, self._head, self._channels
-        currents, fails, lines = _Recorder(), _Recorder(), self._footprint.fail
-
-        def record() -> None:
-            time = max(head.start, clock.now() - head.offset)
-            currents.note(time, self._model.currents())
-            if lines:
-                fails.note(time, [line.value.duty for line in lines.values()])
-
         self._reach_the_start()
-        record()
-        listen_to(self._model, record)
+        currents = Recorder(ammeter(self._model), clock.now, head, keeps=keep_currents)
+        listen_to(self._model, currents.note)
+        fails = {pin: self._recorder_on(line) for pin, line in self._footprint.fail.items()}
         self._collect({})
-        for number, (time, events) in enumerate(groupby(self._events(), itemgetter(0))):
+        for number, (time, (first, *others)) in enumerate(groupby(self._events(), itemgetter(0))):
             if time > channels.end:
                 break
             self._advance(time)
-            self._collect(self._apply({pin: value for _, pin, value in events}))
+            if others:
+                self._collect(self._apply({pin: value for _, pin, value in (first, *others)}))
+            else:
+                self._set(first[1], first[2])
+                self._collect({})
             if number % _EVENTS_A_REPORT == 0:
                 progress((time - channels.start) / (channels.end - channels.start))
         self._advance(channels.end)
-        names = [f"string{number}" for number in range(1, len(self._model.currents()) + 1)]
-        self.currents = currents.signals(names, logic=False)
-        self.fails = fails.signals(list(lines), logic=True)
+        self.mean_currents = currents.means(channels.end)
+        if keep_currents:
+            names = [f"string{number}" for number in range(1, len(self.mean_currents) + 1)]
+            self.currents = currents.signals(names, logic=False)
+        for pin, recorder in fails.items():
+            self.fails |= recorder.signals([pin], logic=True)
+
+    def _recorder_on(self, line: LogicWire) -> Recorder:
+        recorder = Recorder(lambda: [line.value.duty], self._simulation.clock.now, self._head, keeps=True)
+        line.listen(recorder.note)
+        return recorder
 
     def _wire_up(self) -> None:
         """A pin that the board ties stays tied, unless the capture or the user says otherwise."""
@@ -151,7 +138,7 @@ class Player:
         signals = self._channels.signals
         streams = [of(pin, trains.changes()) for pin, trains in self._trains.items()]
         for pin in (*self._channels.supplies, *(pin for pin in self._wires if pin not in self._trains)):
-            times, values = signals[pin].times[1:].tolist(), signals[pin].values[1:].tolist()
+            times, values = signals[pin].times[1:].data, signals[pin].values[1:].data
             streams.append(of(pin, zip(times, values, strict=True)))
         if self.serial:
             streams.append(of("cs", self._frames(self.serial)))
@@ -175,12 +162,8 @@ class Player:
         moved = [pin for pin, value in values.items() if self._moves(pin, value)] if len(values) > 1 else []
         Wire.set_together({self._wires[pin]: value for pin, value in values.items() if pin in self._wires})
         for pin, value in values.items():
-            if pin == "cs":
-                self._select.drive(not self._select.high)
-                if value and (port := self.port):
-                    port.bus.transfer(value)
-            elif pin not in self._wires:
-                (self._model.clear if value else self._model.inject)(self._model.SUPPLIES[pin])
+            if pin not in self._wires:
+                self._set(pin, value)
         when = moment(self._head.time) if moved else ""
         return {
             rule: f"{needs.gate} and {pin} change in the same sample, at {when}"
@@ -189,11 +172,23 @@ class Player:
             if needs.gate in moved and pin in moved
         }
 
+    def _set(self, pin: str, value: Any) -> None:
+        if wire := self._wires.get(pin):
+            wire.set(value)
+        elif pin == "cs":
+            self._select.drive(not self._select.high)
+            if value and (port := self.port):
+                port.bus.transfer(value)
+        else:
+            (self._model.clear if value else self._model.inject)(self._model.SUPPLIES[pin])
+
     def _moves(self, pin: str, value: Any) -> bool:
         """A new duty is no move."""
         return not isinstance(value, Waveform) or bool(value.duty) != bool(self._wires[pin].value.duty)
 
     def _collect(self, unordered: Mapping[str, str]) -> None:
+        if not (unordered or self._model.violations or self._head.offences):
+            return
         for rule, reason in unordered.items():
             self._verdicts.doubt(rule, reason)
         for each in self._model.violations:

@@ -3,8 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
-import numpy as np
-
 from rohmled.board.file.description import ChipDescription
 from rohmled.board.file.load import load
 from rohmled.captures.recording import Recording, Signal
@@ -28,6 +26,8 @@ class Session:
         chip: str | None,
         asked: Mapping[str, object],
         progress: Callable[[float], None] = lambda fraction: None,
+        *,
+        for_a_diagram: bool = False,
     ) -> None:
         board = load(path)
         chips = chosen(board, chip)
@@ -43,11 +43,13 @@ class Session:
             player = self._players[each.name] = Player(
                 each, self._channels[each.name], self._verdicts[each.name]
             )
-            player.play(_part_of(progress, _READING_SHARE + share * number, share))
+            player.play(
+                _part_of(progress, _READING_SHARE + share * number, share), keep_currents=for_a_diagram
+            )
         self.report = Report({each.name: self._report(each) for each in chips})
 
     def as_trace(self) -> Recording:
-        """The captured pins and the models' currents, named as in a trace."""
+        """The captured pins and the models' currents, named as in a trace. It needs `for_a_diagram`."""
         signals: dict[str, Signal] = {}
         for name, channels in self._channels.items():
             captured = {pin: each for pin, each in channels.signals.items() if pin not in channels.given}
@@ -79,7 +81,7 @@ class Session:
         return ChipReport(
             chip.spec.model,
             verdicts.violations(),
-            [self._mean(current) for current in player.currents.values()],
+            player.mean_currents,
             writes_among(self.accesses.get(chip.name, ())),
             verdicts.unjudged(),
             self._fail_differences(chip),
@@ -90,10 +92,6 @@ class Session:
             },
             notes,
         )
-
-    def _mean(self, signal: Signal) -> float:
-        start, end = self.recording.start, self.recording.end
-        return float(np.diff(signal.times, append=end) @ signal.values) / (end - start)
 
     def _fail_differences(self, chip: ChipDescription) -> list[FailDifference]:
         fails = {

@@ -1,6 +1,7 @@
 """Fits pulse trains to a logic channel, since the models take a train whole and judge its frequency."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterator
 from typing import Any
 
@@ -47,7 +48,7 @@ class Trains:
         self._in_train &= (self._periods_in_mean > 1) | self._quiet(self.rises, self._ends)
         self._take_in_last_pulses(role)
         self._firsts, self._lasts = self._waveform_bounds()
-        self._starts = self.rises[self._firsts]
+        self._starts = self.rises[self._firsts].data
         self._is_running_at_start = self._runs_at_start()
 
     @property
@@ -77,7 +78,7 @@ class Trains:
 
     def pulses_at(self, time: float) -> range:
         """Those that make up the waveform of that moment."""
-        number = max(0, int(self._starts.searchsorted(time, "right")) - 1)
+        number = max(0, bisect_right(self._starts, time) - 1)
         return range(self._firsts[number], self._lasts[number] + 1)
 
     def measure(self, figure: Figure, pulses: range, error: float) -> tuple[Floats, Any, Any]:
@@ -86,7 +87,7 @@ class Trains:
         on, period, counted = self._on[part], self._period[part], self._periods_in_mean[part]
         if figure in ("on_time", "off_time"):
             return on if figure == "on_time" else period - on, error, error
-        mean = self._mean_period[part]
+        mean = np.where(self._in_train[part], self._mean_period[part], math.nan)
         if figure == "duty":
             return on / mean, error / mean, np.where(counted > 1, error / mean, math.inf)
         # One period is no frequency, and levels of one sample may have neighbours that were missed.

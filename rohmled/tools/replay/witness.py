@@ -1,8 +1,10 @@
 """Answers a model's questions about a captured wire, as far as its samples can."""
 
 import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +12,14 @@ from rohmled.captures.recording import Floats
 from rohmled.sim.wires import Figure, LogicWire, Witness
 from rohmled.tools.replay.trains import Trains
 from rohmled.tools.replay.verdicts import Spans, Verdicts, moment
+
+_PULSES_AHEAD = 1000
+
+
+class _Judged(NamedTuple):
+    broken: Sequence[int]  # the numbers of the pulses that break the limits
+    values: Sequence[float]  # their figures
+    unsure: Sequence[int]  # the numbers of all that may
 
 
 @dataclass
@@ -36,10 +46,12 @@ class SampledWitness(Witness):
         head: Playhead,
         verdicts: Verdicts,
     ) -> None:
-        self._wire, self._trains, self._gaps, self._gate_edges = wire, trains, gaps, gate_edges
+        self._wire, self._trains, self._gaps = wire, trains, gaps
+        self._rises: Sequence[float] = trains.rises.data
+        self._gate_edges: Sequence[float] = gate_edges.data
         self._head, self._verdicts = head, verdicts
         self._pulses = range(0)
-        self._judged: dict[tuple[Figure, float, float], tuple[Floats, Floats, Floats]] = {}
+        self._judged: dict[tuple[Figure, float, float], _Judged] = {}
 
     def saw_all_since(self, time: float) -> bool:
         head = self._head
@@ -61,38 +73,34 @@ class SampledWitness(Witness):
             if unsure and not broken:
                 self._doubt(rule, now)
             return value if broken else None
-        broken_at, values, unsure_at = self._judge_train(figure, lowest, highest)
-        if not len(unsure_at):
+        pulses = self._trains.pulses_at(now)
+        broken, values, unsure = self._judge_pulses(pulses, figure, lowest, highest)
+        if not unsure:
             return None
-        gate = self._gate_edges.searchsorted(now, "right")
-        window = now, self._gate_edges[gate] if gate < len(self._gate_edges) else math.inf
+        gate, rises = bisect_right(self._gate_edges, now), self._rises
         is_width = figure in ("on_time", "off_time")
-        if not is_width:  # the period that is running counts too
-            window = now - wave.period, window[1]
-        first, stop = broken_at.searchsorted(window)
+        since = now if is_width else now - wave.period  # the period that is running counts too
+        until = self._gate_edges[gate] if gate < len(self._gate_edges) else math.inf
+        window = [bisect_left(rises, time, pulses.start, pulses.stop) for time in (since, until)]
+        first, stop = (bisect_left(broken, pulse) for pulse in window)
         if first < stop:
-            self._head.offences[rule] = (
-                max(now, float(broken_at[first])),
-                int(stop - first) if is_width else 1,
-            )
-            return float(values[first])
-        first, stop = unsure_at.searchsorted(window)
+            self._head.offences[rule] = max(now, rises[broken[first]]), stop - first if is_width else 1
+            return values[first]
+        first, stop = (bisect_left(unsure, pulse) for pulse in window)
         if first < stop:
-            self._doubt(rule, max(now, unsure_at[first]))
+            self._doubt(rule, max(now, rises[unsure[first]]))
         return None
 
-    def _judge_train(self, figure: Figure, lowest: float, highest: float) -> tuple[Floats, Floats, Floats]:
-        """The times and figures of the pulses that break the limits, and the times of all that may."""
-        if (pulses := self._trains.pulses_at(self._head.time)) != self._pulses:
-            self._pulses, self._judged = pulses, {}
+    def _judge_pulses(self, pulses: range, figure: Figure, lowest: float, highest: float) -> _Judged:
+        """Of these pulses and some that follow, since NumPy takes as long for a few as for many."""
+        if pulses.start not in self._pulses or pulses.stop > self._pulses.stop:
+            self._pulses, self._judged = range(pulses.start, pulses.stop + _PULSES_AHEAD), {}
         if (key := (figure, lowest, highest)) not in self._judged:
-            values, error, benefit = self._trains.measure(figure, pulses, self._verdicts.error)
-            broken, unsure = (
-                _judge(values, benefit, lowest, highest)[0],
-                _judge(values, error, lowest, highest)[1],
-            )
-            places, times = np.flatnonzero(broken), self._trains.rises[pulses.start : pulses.stop]
-            self._judged[key] = times[places], values[places], times[unsure]
+            values, error, benefit = self._trains.measure(figure, self._pulses, self._verdicts.error)
+            broken = np.flatnonzero(_judge(values, benefit, lowest, highest)[0])
+            unsure = np.flatnonzero(_judge(values, error, lowest, highest)[1])
+            first = self._pulses.start
+            self._judged[key] = _Judged((broken + first).data, values[broken].data, (unsure + first).data)
         return self._judged[key]
 
     def _doubt(self, rule: str, time: float) -> None:

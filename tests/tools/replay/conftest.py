@@ -1,3 +1,5 @@
+import warnings
+
 import pytest
 
 import rohmled
@@ -6,6 +8,11 @@ import rohmled
 @pytest.fixture(autouse=True)
 def no_violation_goes_unnoticed():
     """Here the report says what was broken, and each test reads it."""
+
+
+@pytest.fixture(autouse=True)
+def _no_warning_from_numpy():
+    warnings.simplefilter("error", RuntimeWarning)
 
 
 @pytest.fixture

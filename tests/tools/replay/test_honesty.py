@@ -279,6 +279,22 @@ def test_pulses_at_random_times_cost_the_model_few_changes(judge, monkeypatch):
     assert report.mean_currents[0] == pytest.approx(AMPERES["BD81A74"] * 2000 * 40 * US / sum(periods), 0.01)
 
 
+def test_short_pulses_are_counted_once_each_over_many_bursts(judge, monkeypatch):
+    monkeypatch.setattr("rohmled.tools.replay.witness._PULSES_AHEAD", 25)
+    wires = Wires(4.1, stb=1, pwm=0)
+    for burst in range(20):
+        start = 0.05 + burst * 0.2
+        wires.pulses("pwm", start, start + 10 * MS, 1e3, (20 if burst % 3 == 1 else 40) * US)
+    (broken,) = judge(LAMP, wires).violations
+    assert (broken.rule, broken.time, broken.count) == ("short_on_time", pytest.approx(0.25), 7 * 10)
+
+
+def test_the_mean_of_a_long_blinking_needs_no_record_of_each_edge(judge, monkeypatch):
+    monkeypatch.setattr("rohmled.tools.replay.recorder._HELD_CHANGES", 7)
+    report = judge(LAMP, Wires(26, stb=1, pwm=0).pulses("pwm", 1, 26, 2, 0.2))
+    assert report.mean_currents == pytest.approx([AMPERES["BD9394"] * 50 * 0.2 / 26] * 4, rel=1e-4)
+
+
 def test_a_select_pulse_with_no_clock_hides_nothing_beside_frames_that_show(judge):
     wires = serial().at(5 * MS, cs=1).at(6 * MS, cs=0).frame(T, 0x01FF)
     assert found(judge(chip("BD9202", strings=4), wires, MEGAHERTZ)) == (["unconnected_output"], {})
