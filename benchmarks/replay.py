@@ -15,6 +15,7 @@ from tests.rigs.boards import DAC, board_text, chip
 
 _RATE = 24e6
 _MILLION = 1_000_000
+_RUNS = 3  # the fastest counts, since a shared machine slows a run by up to a half
 _MOST_S, _MOST_MB = 30, 300
 # With these parts a model also follows the rise and fall of its output, which is the slowest way.
 _OUTPUT = {"c_out": "10uF", "v_in": "12V", "leds_per_string": 6, "led_vf": "3.2V", "r_ovp_bottom": "20k"}
@@ -52,7 +53,7 @@ def run(folder):
         first = None
         for size in (millions, 10 * millions):
             write(folder / "capture", size)
-            seconds, cpu, megabytes = _replay(folder)
+            seconds, cpu, megabytes = min(_replay(folder) for _ in range(_RUNS))
             remarks = [f"CPU {duration(cpu)}", f"{megabytes} MB"]
             if first:
                 remarks.append(f"{seconds / first:.1f} times as long")
