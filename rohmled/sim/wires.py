@@ -10,22 +10,19 @@ Figure = Literal["on_time", "off_time", "period", "duty"]
 TOLERANCE_V = 1e-9  # for comparing voltages that went through floating point
 
 
-class _Timing(NamedTuple):
+class _DutyAndPeriod(NamedTuple):
     duty: float
-    period: float  # seconds; 0 for a steady level
-    pulsing: bool
-    on_time: float
-    off_time: float
+    period: float = 0.0  # seconds; 0 for a steady level
 
 
-class Waveform(_Timing):
+class Waveform(_DutyAndPeriod):
     """A steady level, or a pulse train that rises at the moment it is put on the wire."""
 
-    __slots__ = ()
-
-    def __new__(cls, duty: float, period: float = 0.0) -> "Waveform":
-        on_time = period * duty
-        return tuple.__new__(cls, (duty, period, period > 0, on_time, period - on_time))
+    def __init__(self, duty: float, period: float = 0.0) -> None:
+        # Not properties, since a model reads them many times for each edge.
+        self.pulsing = period > 0
+        self.on_time = period * duty
+        self.off_time = period - self.on_time
 
     @classmethod
     def pulses(cls, duty: float, frequency: float) -> "Waveform":
