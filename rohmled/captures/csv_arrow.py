@@ -39,6 +39,8 @@ def parse(text: bytes, header: Header, places: Sequence[int]) -> list[NDArray[An
     telling = columns[:1] if header.time_places else columns
     if table[0].null_count and np.all([np.isnan(column) for column in telling], axis=0).any():
         return None
+    if b"(" in rows and any(np.isnan(column).any() for column in columns):  # pyarrow takes nan(anything)
+        return None
     if header.first_date and not _are_whole(columns[: len(header.time_places)], rows, header.first_date[0]):
         return None
     return columns

@@ -96,6 +96,7 @@ def test_a_file_that_fills_a_spreadsheet_was_cut_short(file, lines):
         ("Time,a\n0,1\n\n2,0\n1,1\n", "line 5 goes back in time"),
         ("Time,a\n0,1\nnan,0\n", "line 3 has no time"),
         ("Time,a\n0,1\n1,#DIV/0!\n", 'line 3 has "#DIV/0!"'),
+        ("Time,a (V)\n0,0.5\n1,nan(1)\n2,0.25\n", r'line 3 has "nan\(1\)"'),
         (WAVEFORMS + "Time (s),a,b\n0,1,1\n1,?,0\n", 'line 6 has "[?]"'),
         ("Time,a,b\n0,1,1\n1,0\n2,1,1,1\n", "line 3 has 2 cells, and the header has 3"),
         ("Time,a\n0,5,3,3\n1,5,3,2\n", "line 2 has 4 cells"),

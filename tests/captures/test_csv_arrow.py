@@ -68,7 +68,7 @@ def test_damage_is_judged_alike(tmp_path, file, form, line_end):
 @pytest.mark.parametrize(
     "cell",
     [
-        *("", "X", "z", " X", '"X"', "NA", "null", "nan", "-inf", "Infinity", "1e999", "1e-999"),
+        *("", "X", "z", " X", '"X"', "NA", "null", "nan", "NaN(1)", "-inf", "Infinity", "1e999", "1e-999"),
         *("+1", "+-1", "1.", ".5", ".", "1e", "1E+1", "1d1", "0x10", "1_0", " 1 ", "1 0", '"1"', '"1', '1"'),
         *("\N{MINUS SIGN}1", "1\0", "0.1234567890123456789012345", "1,", "1,X", "1,1", '1,""', "1\r", "1\n,"),
     ],
