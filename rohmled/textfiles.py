@@ -34,9 +34,8 @@ def blocks_as_saved(file: IO[bytes]) -> Iterator[bytes]:
     for chunk in _narrowed(file):
         text = rest + (chunk.removeprefix(b"\n") if after_cr else chunk)
         after_cr = chunk.endswith(b"\r")
-        whole = max(text.rfind(b"\n"), text.rfind(b"\r")) + 1 or (
-            len(text) if len(text) > _BLOCK_BYTES else 0
-        )
+        last_end = max(text.rfind(b"\n"), text.rfind(b"\r"))
+        whole = last_end + 1 or (len(text) if len(text) > _BLOCK_BYTES else 0)
         rest = text[whole:]
         if whole:
             yield text[:whole]
@@ -84,10 +83,14 @@ class Dialect(NamedTuple):
             return None
 
 
+def outside_quotes(line: str) -> str:
+    return _QUOTED.sub("", line)
+
+
 def dialect_of(lines: Sequence[str]) -> Dialect:
     """The last lines decide, since a title or comments may come first."""
     lines = [line for line in lines if line.strip(',;\t" ')][-_JUDGED_LINES:]
-    bare = [_QUOTED.sub("", line) for line in lines if not line.startswith(("#", "; "))]
+    bare = [outside_quotes(line) for line in lines if not line.startswith(("#", "; "))]
     separator = next((each for each in "\t;" if sum(each in line for line in bare) > len(bare) / 2), ",")
     cells = [cell for line in lines for cell in Dialect(separator, ".").cells(line)]
     commas = [cell for cell in cells if _DECIMAL.fullmatch(cell) and "," in cell]

@@ -1,6 +1,5 @@
 """Parses regular CSV rows with pyarrow, and declines all others. It has no state, so threads may share it."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,10 +8,10 @@ import pyarrow as pa
 import pyarrow.csv
 from numpy.typing import NDArray
 
+from rohmled import textfiles
 from rohmled.captures.csv_columns import UNKNOWN
 from rohmled.captures.csv_header import COMMENT_MARKS, YEARS, Header
 
-_QUOTED = re.compile(rb'"[^"]*"')
 _COMMENTS = tuple(mark.encode() for mark in COMMENT_MARKS)
 _EARLIEST, _LATEST = (np.datetime64(year, "ns") for year in YEARS)
 
@@ -20,7 +19,8 @@ _EARLIEST, _LATEST = (np.datetime64(year, "ns") for year in YEARS)
 def parse(text: bytes, header: Header, places: Sequence[int]) -> list[NDArray[Any]] | None:
     """A column for each place, with a value for each line that is not empty. Time columns come first."""
     rows = text.lstrip(b"\r\n")
-    width = _QUOTED.sub(b"", rows[: rows.find(b"\n")]).count(header.dialect.separator.encode()) + 1
+    first = textfiles.decode(rows[: rows.find(b"\n")])
+    width = textfiles.outside_quotes(first).count(header.dialect.separator) + 1
     if width < header.width or _may_have_a_comment(rows):
         return None
     types = {str(place): pa.float64() for place in places}

@@ -13,7 +13,7 @@ _NUMBER = re.compile(r"[-+]?([0-9]*)[.,]?([0-9]*)([eE][-+]?[0-9]{1,3})?")
 _ISO_FRACTION = re.compile(r":[0-9]{2}(?:[.,]([0-9]{1,9}))?")
 # Trailing zeros may have been dropped, so a short number has at least the digits of the shortest format.
 _FEWEST_DIGITS = {True: 3, False: 6}  # a spreadsheet's 1.23E-05, and C's %g
-_EVEN = 0.01
+_EVEN = 0.01  # the share by which the gaps between samples may differ, beyond rounding
 _TRIED_STAMPS = 50  # of a block, to see whether they fit single precision
 
 

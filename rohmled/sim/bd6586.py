@@ -218,10 +218,10 @@ class BD6586Model(Model):
     def _check_pulse_trains(self) -> None:
         in_force, pulsing, out_of_range = [], 0, []
         for dimming in self._host_dimmings:
-            wave = dimming.wire.value
-            if dimming.gate.high:
-                in_force.append(dimming)
-            if not (dimming.gate.high and wave.pulsing):
+            if not dimming.gate.high:
+                continue
+            in_force.append(dimming)
+            if not (wave := dimming.wire.value).pulsing:
                 continue
             pulsing += 1
             if dimming not in self._last_dimmings:  # a train that began in the dark counts from now

@@ -19,7 +19,7 @@ DISCHARGED_SHARE = 3 / 4
 
 
 class Converter:
-    """`pins_low`, `pins_high` and `at_ovp` are as of the last `run` or `stop`."""
+    """`pins_low`, `pins_high` and `at_ovp` are as of the last `run`. They mean nothing after `stop`."""
 
     def __init__(
         self,
@@ -78,7 +78,10 @@ class Converter:
             switching = 0.0
         load_a = strings * self._string_a * pwm.duty if volts > self._regulated_v else 0.0
         target_v = self._ovp_v if chasing else self._regulated_v
-        self._compare(self._output.regulate(target_v, switching, load_a, watch))
+        volts = self._output.regulate(target_v, switching, load_a, watch)
+        self.pins_low = volts < self._open_v  # a good string's pin is under the threshold of SCP
+        self.pins_high = volts >= self._short_v  # it is over the threshold of a short
+        self.at_ovp = volts >= self._ovp_v
 
     def stop(self, shorted: bool) -> None:
         self._pre_boosted = False
@@ -87,12 +90,6 @@ class Converter:
             self._output.regulate(0.0, 0.0)
         else:
             self._output.discharge()
-        self._compare(self._output.volts)
-
-    def _compare(self, volts: float) -> None:
-        self.pins_low = volts < self._open_v  # a good string's pin is under the threshold of SCP
-        self.pins_high = volts >= self._short_v  # it is over the threshold of a short
-        self.at_ovp = volts >= self._ovp_v
 
     def discharge_time(self) -> float:
         """What a restart must wait for, at the typical figures; 0 if the board does not say enough."""

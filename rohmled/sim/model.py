@@ -215,19 +215,21 @@ class Model(ABC):
     def _limit_current(self, amperes: float, chip_maximum: float) -> None:
         """The rule "over_current". `amperes` flows in one output while lit; pass 0 when all are dark."""
         limit = chip_maximum if chip_maximum < self._rating_a else self._rating_a
-        if amperes > limit + _CURRENT_TOLERANCE_A:
-            detail = f"{amperes * 1e3:.1f} mA in an output, over the limit of {limit * 1e3:.1f} mA"
-            self._forbid("over_current", True, detail)
-        else:
-            self._broken_rules.discard("over_current")
+        over = amperes > limit + _CURRENT_TOLERANCE_A
+        detail = (
+            f"{amperes * 1e3:.1f} mA in an output, over the limit of {limit * 1e3:.1f} mA" if over else ""
+        )
+        self._forbid("over_current", over, detail)
 
     def _require_current(self, amperes: float, chip_minimum: float, *, applies: bool) -> None:
         """The rule "under_current". `amperes` flows in one output while lit."""
-        if applies and amperes < chip_minimum - _CURRENT_TOLERANCE_A:
-            detail = f"{amperes * 1e3:.1f} mA in an output, under the minimum of {chip_minimum * 1e3:.0f} mA"
-            self._forbid("under_current", True, detail)
-        else:
-            self._broken_rules.discard("under_current")
+        under = applies and amperes < chip_minimum - _CURRENT_TOLERANCE_A
+        detail = (
+            f"{amperes * 1e3:.1f} mA in an output, under the minimum of {chip_minimum * 1e3:.0f} mA"
+            if under
+            else ""
+        )
+        self._forbid("under_current", under, detail)
 
 
 # For the rest of the package. They are kept off the class, so that programs do not see them.
@@ -242,7 +244,7 @@ def listen_to(model: Model, on_change: Callable[[], None]) -> None:
 
 
 def ammeter(model: Model) -> Callable[[], list[float]]:
-    """A faster `currents`, for a listener, since the lock is held already."""
+    """A faster `currents`, which takes no lock, for a model that only one thread touches."""
     is_a_string_each = len(model._strings) == model.OUTPUTS  # noqa: SLF001
     return model._output_currents if is_a_string_each else model._string_currents  # noqa: SLF001
 

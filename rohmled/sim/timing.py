@@ -29,19 +29,15 @@ class Countdown:
             return
         now = self._clock.now()
         self._counted += (now - self._since) * self._rate
-        if self._timer:
-            self._stop(self._timer)
+        self._stop()
         self._since, self._rate = now, rate
         if rate:
             left = self.seconds - self._counted
-            self.running, self._timer = (
-                True,
-                self._clock.after(left / rate if left > 0 else 0.0, self._expire),
-            )
+            self._timer = self._clock.after(left / rate if left > 0 else 0.0, self._expire)
+            self.running = True
 
     def reset(self) -> None:
-        if self._timer:
-            self._stop(self._timer)
+        self._stop()
         self._counted = 0.0
         self.expired = False
 
@@ -52,12 +48,13 @@ class Countdown:
         elif self._rate or self._counted or self.expired:
             self.reset()
 
-    def _stop(self, timer: Appointment) -> None:
-        timer.cancel()
-        self.running, self._timer, self._rate = False, None, 0.0
+    def _stop(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+            self.running, self._timer, self._rate = False, None, 0.0
 
     def _expire(self) -> None:
-        self.running, self._timer, self._rate = False, None, 0.0
+        self._stop()
         self.expired = True
         self._on_expiry()
 

@@ -111,7 +111,7 @@ class OpenDrainWire(LogicWire):
     def pull(self, chip: object, low: bool) -> None:
         if low != (chip in self._pulling):
             (self._pulling.add if low else self._pulling.remove)(chip)
-            self.set(LOW if self._pulling else HIGH)
+            self.drive(not self._pulling)
 
 
 class Burst(NamedTuple):

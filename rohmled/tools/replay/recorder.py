@@ -47,6 +47,5 @@ class Recorder:
     def _changes(self) -> tuple[Floats, Floats]:
         """The capture's times, and a row of values for each."""
         times = np.frombuffer(self._times) - self._head.offset
-        return np.maximum(times, self._head.start, out=times), np.frombuffer(self._values).reshape(
-            len(times), -1
-        )
+        np.maximum(times, self._head.start, out=times)
+        return times, np.frombuffer(self._values).reshape(len(times), -1)
