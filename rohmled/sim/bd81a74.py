@@ -152,6 +152,9 @@ class BD81A74Model(Model):
             self._reset_logic()
         self._follow_protections(powered)
         self._soft_start.run_while(self._running)
+        if not self._running:
+            self._scp_counter.reset()
+            self._count_pins(NO_OUTPUTS)
         self._fail1_latched |= self._running and self._has_any(("ovp", "ocp"))
         self._follow_output()
         self._count_darkness()
@@ -169,10 +172,11 @@ class BD81A74Model(Model):
     def _follow_output(self) -> None:
         """All that depends on the output's voltage, or on the end of soft start."""
         self._drive_converter()
-        if self._starved:
-            self._detect_open_strings()
-        self._count_short_strings()
-        self._count_short_circuit()
+        if self._soft_start.expired:
+            if self._starved:
+                self._detect_open_strings()
+            self._count_short_strings()
+            self._count_short_circuit()
 
     def _pull_flags(self) -> None:
         latched = self._scp_latched or bool(self._latched_off)
@@ -257,7 +261,7 @@ class BD81A74Model(Model):
 
     def _detect_open_strings(self) -> None:
         """The converter chases a pin at 0 V up to OVP, and that pair of conditions means open."""
-        watching = self._can_drive and self._pwm.high and self._soft_start.expired
+        watching = self._can_drive and self._pwm.high
         if watching and (self._converter.at_ovp or self._over_voltage):
             self._latched_off |= self._starved
             self._fail1_latched = True
@@ -266,13 +270,14 @@ class BD81A74Model(Model):
             self._pull_flags()
 
     def _count_short_strings(self) -> None:
-        duty = self._pwm.value.duty
-        cleared = duty < 1 and self._readings["pwm_low_clears_short_count"]
-        watching = self._can_drive and self._soft_start.expired and not (self._over_voltage or cleared)
-        high_pins = self._high_pins() if watching else NO_OUTPUTS
+        cleared = self._pwm.value.duty < 1 and self._readings["pwm_low_clears_short_count"]
+        watching = self._can_drive and not (self._over_voltage or cleared)
+        self._count_pins(self._high_pins() if watching else NO_OUTPUTS)
+
+    def _count_pins(self, high_pins: frozenset[int]) -> None:
         if high_pins or self._counted_pins:
             for out, counter in self._short_counters.items():
-                counter.run_while(out in high_pins, rate=duty)
+                counter.run_while(out in high_pins, rate=self._pwm.value.duty)
             self._counted_pins = high_pins
 
     def _high_pins(self) -> frozenset[int]:
@@ -289,7 +294,7 @@ class BD81A74Model(Model):
         driving = self._can_drive and self._pwm.high
         rising = driving and bool(self._starved or (self._lit and self._converter.pins_low))
         rate = 1.0 if grounded or self._readings["scp_counts_between_pulses"] else self._pwm.value.duty
-        self._scp_counter.run_while((grounded or rising) and self._soft_start.expired, rate)
+        self._scp_counter.run_while(grounded or rising, rate)
 
     def _count_darkness(self) -> None:
         wave, limit_s = self._pwm.value, self._long_dark_s

@@ -128,8 +128,9 @@ class OutputStage:
 
     def discharge(self) -> None:
         """Stop the converter, and empty the capacitor at once."""
-        self.regulate(0.0, 0.0)
-        self._start_v = self._rest_v
+        if self._timer:
+            self._timer.cancel()
+        self._start_v = self.settled_v = self._rest_v
 
     def _rise_time(self, target_v: float) -> float:
         """From rest, with the converter running all the time."""
@@ -146,4 +147,5 @@ class OutputStage:
 
     def _arrive(self) -> None:
         self._start_v, self._since = self._next_v, self._clock.now()  # exactly, whatever the rounding of time
+        self._timer = None
         self._on_change()

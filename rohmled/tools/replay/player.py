@@ -28,7 +28,7 @@ _LEGAL_CLOCK_HZ = 1.0  # the real one is judged from its edges
 
 
 class Player:
-    """After `play`, the verdicts are in, and `mean_currents` and `fails` hold what the model did."""
+    """After `play`, the verdicts are in, and `mean_currents` holds what the model did."""
 
     def __init__(self, chip: ChipDescription, channels: Channels, verdicts: Verdicts) -> None:
         self._chip, self._channels, self._verdicts = chip, channels, verdicts
@@ -51,15 +51,15 @@ class Player:
             self.serial = SerialJudge(channels, self.port, chip.type.model.SERIAL_TIMING, verdicts)
             self.notes = mark_missing_frames(chip.type.model, channels, self.serial, verdicts)
 
-    def play(self, progress: Callable[[float], None], *, keep_currents: bool) -> None:
-        """`currents` is filled only on request, since it can take more memory than the capture."""
+    def play(self, progress: Callable[[float], None], *, keep_currents: bool, keep_fails: bool) -> None:
+        """`currents` and `fails` are filled only on request, since they cost time and memory."""
         self._simulation.populate()
         self._model: Model = self._simulation.models[self._chip.name]
         clock, head, channels = self._simulation.clock, self._head, self._channels
         self._reach_the_start()
         currents = Recorder(ammeter(self._model), clock.now, head, keeps=keep_currents)
         listen_to(self._model, currents.note)
-        fails = {pin: self._recorder_on(line) for pin, line in self._footprint.fail.items()}
+        fails = {pin: self._recorder_on(line) for pin, line in self._footprint.fail.items() if keep_fails}
         self._collect({})
         for number, (time, (first, *others)) in enumerate(groupby(self._events(), itemgetter(0))):
             if time > channels.end:

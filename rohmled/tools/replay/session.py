@@ -10,7 +10,7 @@ from rohmled.outfiles import AnyPath
 from rohmled.tools.accesses import Access, Layout, accesses, writes_among
 from rohmled.tools.replay import fail_pins
 from rohmled.tools.replay.channels import Channels, chosen, read
-from rohmled.tools.replay.pins import in_words, pins_of
+from rohmled.tools.replay.pins import Kind, in_words, pins_of
 from rohmled.tools.replay.player import Player
 from rohmled.tools.replay.report import ChipReport, FailDifference, Report
 from rohmled.tools.replay.verdicts import Verdicts
@@ -39,13 +39,13 @@ class Session:
         self._players: dict[str, Player] = {}
         self.accesses: dict[str, list[Access]] = {}
         share = (1 - _READING_SHARE) / len(chips)
+        has_outputs = any(pin.kind is Kind.OUTPUT for pin in self._sources)  # chips may share a FAIL line
         for number, each in enumerate(chips):
             player = self._players[each.name] = Player(
                 each, self._channels[each.name], self._verdicts[each.name]
             )
-            player.play(
-                _part_of(progress, _READING_SHARE + share * number, share), keep_currents=for_a_diagram
-            )
+            its_progress = _part_of(progress, _READING_SHARE + share * number, share)
+            player.play(its_progress, keep_currents=for_a_diagram, keep_fails=has_outputs)
         self.report = Report({each.name: self._report(each) for each in chips})
 
     def as_trace(self) -> Recording:
